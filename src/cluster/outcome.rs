@@ -1,0 +1,73 @@
+//! What a solve reports.
+
+use crate::error::Error;
+use crate::settings::{FilterKind, Method};
+use crate::slicing::{Inertia, Plan};
+use crate::solver::Progress;
+use serde::{Deserialize, Serialize};
+
+/// How sure it is that no eigenvalue is missing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Completeness {
+    /// Some may be missing.
+    Unknown,
+    /// Searches from random vectors reached past the window and found nothing more.
+    Guarded,
+    /// The count is proven, by inertia or by a direct solve.
+    Certified,
+}
+
+/// What really ran for one slice. It is stored with the slice, so its fields are a file format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SliceRecord {
+    pub index: usize,
+    pub lower: f64,
+    pub upper: f64,
+    /// Its pairs in the result. Before the merge, those it found between its ends.
+    pub count: usize,
+    pub group: usize,
+    pub method: Method,
+    pub filter: FilterKind,
+    /// "pzgemm", "pdgemm", "sparse" or "matrix-free".
+    pub kernel: String,
+    pub degree: usize,
+    /// Pairs in the search space at the end.
+    pub ncv: usize,
+    pub iterations: usize,
+    /// Applications of K to one vector.
+    pub products: u64,
+    /// Applications of a factorisation to one vector.
+    pub solves: u64,
+    /// Seconds from the start of the solve to the start of this slice.
+    pub started: f64,
+    pub seconds: f64,
+    pub resumed: bool,
+    /// The range in which it looked for every eigenvalue. It reaches a little past its ends.
+    pub searched: (f64, f64),
+    pub inertia: Vec<Inertia>,
+    pub history: Vec<Progress>,
+}
+
+/// The same on every rank.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Outcome {
+    pub plan: Plan,
+    /// The finished slices, ascending.
+    pub slices: Vec<SliceRecord>,
+    /// Those of the pairs that the sink took since its last `begin`.
+    pub values: Vec<f64>,
+    pub residuals: Vec<f64>,
+    /// False when a stop left no time for the merge. The sink's content is then void.
+    pub merged: bool,
+    pub completeness: Completeness,
+    /// How definiteness was established: "cholesky" or "lanczos".
+    pub definiteness: String,
+    /// Why the result is incomplete, if it is.
+    pub failure: Option<Error>,
+    pub warnings: Vec<String>,
+    pub plan_seconds: f64,
+    /// Without the time spent in the sink.
+    pub solve_seconds: f64,
+}

@@ -1,0 +1,80 @@
+//! The one error type: what was found, where, and the way out.
+
+use serde::{Deserialize, Serialize};
+
+/// The result of anything that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Whose fault a failure is. Each kind has its own exit code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The disk, the memory, MPI, or a bug.
+    System,
+    /// A setting or an input is wrong.
+    Input,
+    /// The matrix is not definite.
+    NotDefinite,
+    /// Some wanted pair did not converge, or could not be confirmed.
+    Incomplete,
+}
+
+/// A failure, with its place and its cure where they are known.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
+#[error("{message}{}{}", line("in", .place), line("help", .help))]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    place: Option<String>,
+    help: Option<String>,
+}
+
+fn line(label: &str, text: &Option<String>) -> String {
+    text.as_ref().map(|text| format!("\n  {label}: {text}")).unwrap_or_default()
+}
+
+impl Error {
+    fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), place: None, help: None }
+    }
+
+    pub(crate) fn system(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::System, message)
+    }
+
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    pub(crate) fn incomplete(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Incomplete, message)
+    }
+
+    pub(crate) fn not_definite(evidence: impl std::fmt::Display) -> Self {
+        Self::new(ErrorKind::NotDefinite, format!("[R C; C* R^T] is not positive definite: {evidence}")).help(
+            "the reference state is unstable, so some excitation energy is zero, negative or imaginary; \
+             the Tamm-Dancoff approximation (leave out `matrix.c`) may still work",
+        )
+    }
+
+    /// Names the file or key, unless a closer place is known already.
+    pub(crate) fn at(mut self, place: impl std::fmt::Display) -> Self {
+        self.place.get_or_insert_with(|| place.to_string());
+        self
+    }
+
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.help = Some(help.into());
+        self
+    }
+
+    /// Whose fault it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The finding alone, without place and help.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+}

@@ -1,0 +1,1 @@
+//! Oscillator strengths and spectra.

@@ -1,0 +1,1 @@
+//! Slice files, the result folder and the report.

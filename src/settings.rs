@@ -1,0 +1,205 @@
+//! What to solve and how, with every default. `None` leaves a choice to the planner.
+
+use crate::error::{Error, Result};
+use serde::{Deserialize, Serialize};
+
+/// An eigenvalue this close to an end of an interval, relative to that end, counts as inside.
+/// Rounding then cannot split a level that lies on the end.
+pub const END_SLACK: f64 = 1e-12;
+
+/// A closed interval of energies with 0 <= lower < upper.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Interval {
+    lower: f64,
+    upper: f64,
+}
+
+impl Interval {
+    /// An infinite upper end is kept as `f64::MAX`.
+    ///
+    /// # Errors
+    /// When the ends are not numbers, are negative or are not ascending.
+    pub fn new(lower: f64, upper: f64) -> Result<Self> {
+        if lower.is_nan() || upper.is_nan() || lower < 0.0 {
+            return Err(Error::input(format!("the interval [{lower}, {upper}] must have two ends of 0 or more"))
+                .help("only positive eigenvalues are computed; the negative ones mirror them"));
+        }
+        if lower >= upper.min(f64::MAX) {
+            return Err(Error::input(format!("the interval [{lower}, {upper}] is reversed or empty"))
+                .help("write the lower end first"));
+        }
+        Ok(Self { lower, upper: upper.min(f64::MAX) })
+    }
+
+    /// The lower end.
+    pub fn lower(&self) -> f64 {
+        self.lower
+    }
+
+    /// The upper end.
+    pub fn upper(&self) -> f64 {
+        self.upper
+    }
+
+    /// Whether `value` lies inside, or within a relative 1e-12 of an end.
+    pub fn contains(&self, value: f64) -> bool {
+        value >= self.lower * (1.0 - END_SLACK) && value * (1.0 - END_SLACK) <= self.upper
+    }
+}
+
+/// The positive eigenvalues that are wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Window {
+    /// All in an interval.
+    Interval(Interval),
+    /// So many from the bottom.
+    Lowest(usize),
+    /// So many from the top.
+    Highest(usize),
+}
+
+/// How the window is cut.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Slicing {
+    /// As the planner chooses.
+    Auto,
+    /// Into so many slices of equal predicted cost.
+    Count(usize),
+    /// At these ascending inner boundaries.
+    Cuts(Vec<f64>),
+}
+
+/// Declares a choice together with the names that configs and results use for it.
+macro_rules! named_choice {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$variant_doc])* #[serde(rename = $text)] $variant,)*
+        }
+
+        impl $name {
+            pub(crate) const NAMED: &'static [(&'static str, Self)] = &[$(($text, Self::$variant),)*];
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(Self::NAMED[*self as usize].0)
+            }
+        }
+    };
+}
+
+named_choice! {
+    /// The eigensolver of a slice.
+    Method {
+        /// Structure-preserving subspace iteration.
+        SiBse = "si-bse",
+        /// Block Lanczos with thick restart.
+        Lanczos = "lanczos",
+        /// Cholesky and a skew-symmetric eigenproblem.
+        Direct = "direct",
+    }
+}
+
+named_choice! {
+    /// The odd function of H that an iterative method works on.
+    FilterKind {
+        /// A damped Chebyshev band-pass.
+        Chebyshev = "chebyshev",
+        /// A polynomial that grows towards the bottom of the spectrum.
+        LowPass = "low-pass",
+        /// H (H^2 - sigma^2)^-1, by a factorisation.
+        ShiftInvert = "shift-invert",
+        /// H itself.
+        None = "none",
+    }
+}
+
+named_choice! {
+    /// The kernel that damps the ripples of a Chebyshev series.
+    Damping {
+        /// Jackson's positive kernel.
+        Jackson = "jackson",
+        /// Fejer's positive kernel.
+        Fejer = "fejer",
+        /// Lanczos's sigma factors.
+        Lanczos = "lanczos",
+        /// The plain series.
+        None = "none",
+    }
+}
+
+named_choice! {
+    /// The routine for dense products.
+    Kernel {
+        /// Complex products with R and C.
+        Pzgemm = "pzgemm",
+        /// Real products with the real form: half the flops.
+        Pdgemm = "pdgemm",
+    }
+}
+
+/// Everything that steers a solve. Begin with [`Settings::new`] and change fields.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The wanted eigenvalues.
+    pub window: Window,
+    /// How the window is cut.
+    pub slicing: Slicing,
+    /// The eigensolver.
+    pub method: Option<Method>,
+    /// The filter.
+    pub filter: Option<FilterKind>,
+    /// The degree of a polynomial filter.
+    pub degree: Option<usize>,
+    /// The damping of the Chebyshev filter.
+    pub damping: Option<Damping>,
+    /// Pairs in the search space at the start.
+    pub ncv: Option<usize>,
+    /// Vectors in a Lanczos block at the start.
+    pub lanczos_block: Option<usize>,
+    /// The limit on |Hz - lambda z| / (lambda |z|).
+    pub tolerance: f64,
+    /// Iterations, or Lanczos steps, allowed for one slice.
+    pub max_iterations: usize,
+    /// Whether to prove the count by inertia.
+    pub certify: bool,
+    /// The seed of all random vectors.
+    pub seed: u64,
+    /// Ranks that share one copy of the matrix.
+    pub group_size: Option<usize>,
+    /// The routine for dense products.
+    pub kernel: Option<Kernel>,
+    /// Rows and columns of R in one block of the block-cyclic layout.
+    pub block_size: usize,
+}
+
+impl Settings {
+    /// The defaults, for a window.
+    pub fn new(window: Window) -> Self {
+        Self {
+            window,
+            slicing: Slicing::Auto,
+            method: None,
+            filter: None,
+            degree: None,
+            damping: None,
+            ncv: None,
+            lanczos_block: None,
+            tolerance: 1e-8,
+            max_iterations: 1000,
+            certify: false,
+            seed: 0,
+            group_size: None,
+            kernel: None,
+            block_size: 64,
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! Support for unit tests.
+
+mod ranks;
+
+pub use ranks::on_ranks;
