@@ -58,8 +58,14 @@ pub trait Start {
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub enum Event {
     Planned(Plan),
-    Started { slice: usize, group: usize },
-    Iteration { slice: usize, progress: Progress },
+    Started {
+        slice: usize,
+        group: usize,
+    },
+    Iteration {
+        slice: usize,
+        progress: Progress,
+    },
     /// Also sent for each slice that is kept from an earlier try.
     Finished(SliceRecord),
     Merging,

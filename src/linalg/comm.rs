@@ -196,7 +196,9 @@ impl Comm {
             let (to, from) = (peers.process_at_rank(int(to)), peers.process_at_rank(int(from)));
             loop {
                 match (sends.next(), receives.next()) {
-                    (Some(send), Some(receive)) => _ = mpi::point_to_point::send_receive_into(send, &to, receive, &from),
+                    (Some(send), Some(receive)) => {
+                        _ = mpi::point_to_point::send_receive_into(send, &to, receive, &from)
+                    }
                     (Some(send), None) => to.send(send),
                     (None, Some(receive)) => _ = from.receive_into(receive),
                     (None, None) => break,

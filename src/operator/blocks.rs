@@ -34,7 +34,9 @@ impl Field {
 pub enum Storage {
     Dense,
     /// `entries` counts the positions where R or C is stored, in both triangles.
-    Sparse { entries: usize },
+    Sparse {
+        entries: usize,
+    },
     MatrixFree,
 }
 
