@@ -1,14 +1,16 @@
 //! Safe calls into MPI, LAPACK and ScaLAPACK, and the layouts they work on. All `unsafe` lives here.
 
+pub mod blas_runtime;
 mod buffer;
 mod comm;
 mod cyclic;
 mod grid;
 mod matrix;
 mod rows;
+mod simd;
 
 pub use buffer::Buffer;
-pub use comm::Comm;
+pub use comm::{Comm, mpi_description};
 pub use cyclic::Cyclic;
 pub use grid::Grid;
 pub use matrix::DistMatrix;
