@@ -1,0 +1,125 @@
+//! What the user says about the matrix: its files, and whatever the files do not say themselves.
+
+use crate::operator::Field;
+use crate::units::Unit;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct MatrixSource {
+    pub files: Files,
+    pub options: ReadOptions,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Files {
+    /// `matrix.r` and `matrix.c`. Without C the problem is Tamm-Dancoff.
+    Blocks { r: PathBuf, c: Option<PathBuf> },
+    /// `matrix.h`: the whole H, or a container of both blocks.
+    Whole(PathBuf),
+}
+
+impl Files {
+    pub fn paths(&self) -> Vec<&Path> {
+        match self {
+            Self::Blocks { r, c } => std::iter::once(r).chain(c).map(PathBuf::as_path).collect(),
+            Self::Whole(h) => vec![h],
+        }
+    }
+}
+
+/// Each field is the key of the same name in `[matrix]`. `None` takes what the file says.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ReadOptions {
+    pub format: Option<Format>,
+    pub scalar: Option<Scalar>,
+    pub unit: Option<Unit>,
+    /// Yambo: m energies in Hartree, which stand in for those of the file.
+    pub transition_energies: Option<PathBuf>,
+    /// Added to the diagonal of R: a change of the scissor.
+    pub shift: Option<Shift>,
+    /// The largest departure from the structure that is repaired, relative to the largest entry.
+    pub symmetry_tolerance: Option<f64>,
+    /// Take this triangle of each block and ignore the other.
+    pub triangle: Option<Triangle>,
+    /// The names inside a .npz archive: of H, of R, or of R and C. Empty: the usual names.
+    pub arrays: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shift {
+    pub value: f64,
+    /// `None`: the matrix's unit.
+    pub unit: Option<Unit>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Npy,
+    Npz,
+    MatrixMarket,
+    Text,
+    Yambo,
+    Abinit,
+    Petsc,
+    Elsi,
+    Raw,
+}
+
+impl Format {
+    pub const NAMED: [(&'static str, Self); 9] = [
+        ("npy", Self::Npy),
+        ("npz", Self::Npz),
+        ("mtx", Self::MatrixMarket),
+        ("text", Self::Text),
+        ("yambo", Self::Yambo),
+        ("abinit", Self::Abinit),
+        ("petsc", Self::Petsc),
+        ("elsi", Self::Elsi),
+        ("raw", Self::Raw),
+    ];
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scalar {
+    Float32,
+    Float64,
+    Complex64,
+    Complex128,
+}
+
+impl Scalar {
+    pub const NAMED: [(&'static str, Self); 4] = [
+        ("float32", Self::Float32),
+        ("float64", Self::Float64),
+        ("complex64", Self::Complex64),
+        ("complex128", Self::Complex128),
+    ];
+
+    pub fn field(self) -> Field {
+        match self {
+            Self::Float32 | Self::Float64 => Field::Real,
+            Self::Complex64 | Self::Complex128 => Field::Complex,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Triangle {
+    Upper,
+    Lower,
+}
+
+impl Triangle {
+    pub const NAMED: [(&'static str, Self); 2] = [("upper", Self::Upper), ("lower", Self::Lower)];
+}
+
+macro_rules! display_by_name {
+    ($($choice:ty),*) => {$(
+        impl std::fmt::Display for $choice {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(Self::NAMED[*self as usize].0)
+            }
+        }
+    )*};
+}
+display_by_name!(Format, Scalar, Triangle);
