@@ -1,0 +1,66 @@
+//! The dipoles of the transitions, and the sum rule that they set.
+
+use super::Direction;
+use crate::linalg::Rows;
+use crate::operator::Operator;
+use ndarray::{Array2, ArrayView2, ShapeBuilder};
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+/// t_k = d_k^H x + d_k^T y of one state, for k = x, y, z.
+pub type Amplitude = [Complex64; 3];
+
+/// d_k for k = x, y, z, in bohr, with the spin factor. Every rank holds all 3m entries.
+#[derive(Clone, Debug)]
+pub struct Dipoles(Array2<Complex64>);
+
+impl Dipoles {
+    /// From an array of shape (3, m).
+    pub fn new(components: Array2<Complex64>) -> Self {
+        assert_eq!(components.nrows(), 3, "the readers check the shape");
+        Self(components)
+    }
+
+    /// Tells whether stored amplitudes were made with these dipoles.
+    pub fn fingerprint(&self) -> String {
+        let bytes: Vec<u8> = self.0.iter().flat_map(|d| [d.re, d.im]).flat_map(f64::to_le_bytes).collect();
+        format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&bytes))
+    }
+
+    /// My rows of `factor` d_k, as a block of three real vectors.
+    pub(super) fn local_block(&self, rows: &Rows, factor: Complex64) -> Array2<f64> {
+        Array2::from_shape_fn((2 * rows.deal.local_len(), 3).f(), |(row, axis)| {
+            let entry = factor * self.0[[axis, rows.deal.global(row / 2)]];
+            [entry.re, entry.im][row % 2]
+        })
+    }
+
+    /// S_kl = Re((i d_k)^H K(i d_l)), which completeness makes the sum of lambda Re(conj(t_k) t_l) over
+    /// all m states. Three products. Collective.
+    pub fn sum_rule(&self, operator: &dyn Operator) -> SumRule {
+        let turned = self.local_block(operator.rows(), Complex64::I);
+        let mut image = Array2::zeros(turned.dim().f());
+        operator.apply(turned.view(), image.view_mut());
+        let products = inner_products(operator.rows(), turned.view(), image.view());
+        SumRule([0, 1, 2].map(|k| [0, 1, 2].map(|l| products[3 * k + l])))
+    }
+}
+
+/// The entries of left^T right, row by row, summed over the ranks.
+pub(super) fn inner_products(rows: &Rows, left: ArrayView2<f64>, right: ArrayView2<f64>) -> Vec<f64> {
+    let mut products: Vec<f64> = left.t().dot(&right).iter().copied().collect();
+    rows.comm.sum(&mut products);
+    products
+}
+
+/// The f-sum tensor of the whole spectrum, in the matrix's unit times bohr^2.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SumRule(pub [[f64; 3]; 3]);
+
+impl SumRule {
+    /// The sum of lambda |e . t|^2 over all states.
+    pub(super) fn along(&self, direction: Direction) -> f64 {
+        let e = direction.components();
+        self.0.iter().zip(e).map(|(row, e_k)| e_k * row.iter().zip(e).map(|(s, e_l)| s * e_l).sum::<f64>()).sum()
+    }
+}
