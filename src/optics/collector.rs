@@ -12,7 +12,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 /// The transitions that are kept for each state.
-const KEPT_TRANSITIONS: usize = 5;
+pub const KEPT_TRANSITIONS: usize = 5;
 
 /// Weights that agree to this are ordered by index, so that rounding does not reorder the equal weights
 /// that symmetry makes. Lighter transitions are left out.

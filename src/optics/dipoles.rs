@@ -21,12 +21,6 @@ impl Dipoles {
         Self(components)
     }
 
-    /// Tells whether stored amplitudes were made with these dipoles.
-    pub fn fingerprint(&self) -> String {
-        let bytes: Vec<u8> = self.0.iter().flat_map(|d| [d.re, d.im]).flat_map(f64::to_le_bytes).collect();
-        format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&bytes))
-    }
-
     /// My rows of `factor` d_k, as a block of three real vectors.
     pub(super) fn local_block(&self, rows: &Rows, factor: Complex64) -> Array2<f64> {
         Array2::from_shape_fn((2 * rows.deal.local_len(), 3).f(), |(row, axis)| {

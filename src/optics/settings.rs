@@ -4,6 +4,7 @@ use super::Amplitude;
 use crate::error::{Error, Result};
 use crate::units::Unit;
 use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
 
 /// The direction of the electric field: a Cartesian unit vector.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,10 +44,10 @@ impl LineShape {
 }
 
 /// The poles that a state gives the dielectric function.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Poles {
     /// At lambda and at -lambda: the retarded response.
-    #[default]
     Both,
     /// At lambda alone.
     Resonant,
@@ -66,7 +67,8 @@ pub struct OpticsSettings {
     /// `None` stands for x, y and z.
     pub direction: Option<Direction>,
     pub line_shape: LineShape,
-    pub poles: Poles,
+    /// `None` takes both.
+    pub poles: Option<Poles>,
     /// The half width at half maximum of a line.
     pub broadening: Option<f64>,
     pub range: Option<(f64, f64)>,

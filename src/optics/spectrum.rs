@@ -31,7 +31,7 @@ impl Spectrum {
         let (energies, broadening) = (settings.grid_for(values), settings.broadening_for(values));
         let pole = |distance: f64| broadened_pole(settings.line_shape, broadening, distance);
         let (axes, residues): (Vec<_>, Vec<_>) = residues(amplitudes, settings).into_iter().unzip();
-        let both_poles = settings.poles == Poles::Both && !axes.is_empty();
+        let both_poles = settings.poles != Some(Poles::Resonant) && !axes.is_empty();
 
         let mut absorption = vec![0.0; energies.len()];
         let mut dielectric: Vec<Dielectric> =

@@ -45,6 +45,10 @@ impl Strengths {
         }
     }
 
+    pub fn brightness(&self, state: usize) -> &'static str {
+        if self.bright[state] { "bright" } else { "dark" }
+    }
+
     /// The share of the f-sum that these states hold. `None` where the field couples to no state.
     pub fn share_of_sum(&self) -> Option<f64> {
         (self.total > 0.0).then(|| self.in_field.iter().fold(0.0, |sum, f| sum + f) / self.total)

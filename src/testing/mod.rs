@@ -1,5 +1,7 @@
 //! Support for unit tests.
 
+mod oscillators;
 mod ranks;
 
+pub use oscillators::Oscillators;
 pub use ranks::on_ranks;
