@@ -1,5 +1,6 @@
 //! Cutting a window into slices, and putting their pairs together again.
 
+pub mod audit;
 mod plan;
 
 pub use plan::{Plan, Slice, Survey};
