@@ -1,5 +1,6 @@
 //! Reads R and C from the files that other programs write.
 
+pub mod dipoles;
 mod source;
 
 pub use source::{Files, Format, MatrixSource, ReadOptions, Scalar, Shift, Triangle};

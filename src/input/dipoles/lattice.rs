@@ -1,0 +1,91 @@
+//! Yambo's ns.db1: the cell, its symmetries, and the full zone that they unfold.
+
+use super::yambo::Database;
+use crate::error::Result;
+use num_complex::Complex64;
+use std::ops::{Add, Mul};
+use std::path::Path;
+
+/// Reduced coordinates this close are equal: far above single precision, far below any grid's step.
+const SAME_POINT: f64 = 1e-4;
+
+/// Positions in DIMENSIONS.
+const TIME_REVERSAL: usize = 9;
+const ELECTRONS: usize = 14;
+
+/// Its rows are the last-but-one index of the file.
+type Matrix3 = [[f64; 3]; 3];
+
+/// A point of the full zone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Image {
+    pub irreducible: usize,
+    /// The first that takes the irreducible point here.
+    pub symmetry: usize,
+}
+
+pub struct Lattice {
+    /// In bohr^3.
+    pub cell_volume: f64,
+    pub electrons: f64,
+    pub irreducible_points: usize,
+    /// In Yambo's order: star after star.
+    pub zone: Vec<Image>,
+    symmetries: Vec<Matrix3>,
+    /// Whether the second half of the symmetries holds time reversal.
+    time_reversal: bool,
+}
+
+impl Lattice {
+    pub fn read(path: &Path) -> Result<Self> {
+        let file = Database::open(path, "`optics.lattice` must be Yambo's SAVE/ns.db1")?;
+        let dimensions = file.leading("DIMENSIONS", ELECTRONS + 1)?;
+        let scale = file.leading("LATTICE_PARAMETER", 3)?;
+        let vectors = matrix(&file.leading("LATTICE_VECTORS", 9)?);
+        let symmetries: Vec<Matrix3> = file.whole("SYMMETRY")?.chunks_exact(9).map(matrix).collect();
+        let points = file.whole("K-POINTS")?;
+
+        let [a, b, c] = vectors;
+        let determinant: f64 =
+            (0..3).map(|i| a[i] * (b[(i + 1) % 3] * c[(i + 2) % 3] - b[(i + 2) % 3] * c[(i + 1) % 3])).sum();
+        let irreducible_points = points.len() / 3;
+        if !determinant.is_normal() || symmetries.is_empty() || irreducible_points == 0 {
+            return Err(file.fault("the lattice has no volume, no symmetry or no k-point"));
+        }
+        let star_of = |irreducible: usize| {
+            let point = [0, 1, 2].map(|axis| points[axis * irreducible_points + irreducible] / scale[axis]);
+            star(point, &symmetries, &vectors).into_iter().map(move |symmetry| Image { irreducible, symmetry })
+        };
+        Ok(Self {
+            cell_volume: determinant.abs(),
+            electrons: dimensions[ELECTRONS],
+            irreducible_points,
+            zone: (0..irreducible_points).flat_map(star_of).collect(),
+            time_reversal: dimensions[TIME_REVERSAL] == 1.0,
+            symmetries,
+        })
+    }
+
+    /// Carries a matrix element of i r from the irreducible point to its image.
+    pub fn unfold(&self, image: Image, element: [Complex64; 3]) -> [Complex64; 3] {
+        let turned = transposed_times(&self.symmetries[image.symmetry], element);
+        let reverses_time = self.time_reversal && image.symmetry >= self.symmetries.len() / 2;
+        if reverses_time { turned.map(|component| component.conj()) } else { turned }
+    }
+}
+
+fn matrix(entries: &[f64]) -> Matrix3 {
+    [0, 3, 6].map(|row| [0, 1, 2].map(|column| entries[row + column]))
+}
+
+fn transposed_times<T: Copy + Add<Output = T> + Mul<f64, Output = T>>(matrix: &Matrix3, v: [T; 3]) -> [T; 3] {
+    [0, 1, 2].map(|i| v[0] * matrix[0][i] + v[1] * matrix[1][i] + v[2] * matrix[2][i])
+}
+
+/// The symmetries whose image of a Cartesian `point` is new, up to a reciprocal lattice vector.
+fn star(point: [f64; 3], symmetries: &[Matrix3], lattice_vectors: &Matrix3) -> Vec<usize> {
+    let reduced = |symmetry| transposed_times(lattice_vectors, transposed_times(symmetry, point));
+    let images: Vec<[f64; 3]> = symmetries.iter().map(reduced).collect();
+    let same = |a: &[f64; 3], b: &[f64; 3]| a.iter().zip(b).all(|(a, b)| (a - b - (a - b).round()).abs() < SAME_POINT);
+    (0..images.len()).filter(|&s| !images[..s].iter().any(|earlier| same(earlier, &images[s]))).collect()
+}
