@@ -1,6 +1,101 @@
 //! The command line: the only code that prints or exits.
 
+mod args;
+mod console;
+mod example;
+mod files;
+mod launch;
+mod plan;
+mod progress;
+mod setup;
+mod solve;
+mod tables;
+mod threads;
+
+use crate::error::{ErrorKind, Result};
+use crate::linalg::Comm;
+use crate::output::Versions;
+use args::{Cli, Command};
+use clap::{CommandFactory, FromArgMatches};
+use std::process::ExitCode;
+use std::sync::atomic::AtomicBool;
+use tracing::Level;
+
 /// Runs the program on the process's arguments.
-pub fn run_command_line() -> std::process::ExitCode {
-    std::process::ExitCode::FAILURE
+pub fn run_command_line() -> ExitCode {
+    launch::restart_with_better_kernels();
+    let parsed = grammar().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
+    let command = parsed.as_ref().ok().map(|cli| &cli.command);
+    let stop = match command {
+        Some(Command::Solve { .. }) => launch::stop_on_signals(exit_code(ErrorKind::Incomplete)),
+        _ => Default::default(),
+    };
+    let needs_mpi = !matches!(command, None | Some(Command::Example { .. } | Command::Completions { .. }));
+    let run = |world: &Comm| run_on(world, &parsed, &stop);
+    // Under a launcher even a wrong flag goes through MPI, so that one rank reports it.
+    ExitCode::from(if needs_mpi || launch::copies() > 1 { launch::with_mpi(run) } else { run(&Comm::solo()) })
+}
+
+fn grammar() -> clap::Command {
+    let Versions { bseslice, mpi, blas, scalapack } = Versions::current();
+    Cli::command().version(format!("{bseslice}\nMPI: {mpi}\nBLAS: {blas}\nScaLAPACK: {scalapack}"))
+}
+
+fn run_on(world: &Comm, parsed: &Result<Cli, clap::Error>, stop: &AtomicBool) -> u8 {
+    let speaks = if world.size() > 1 { world.is_leader() } else { launch::is_first_copy() };
+    let cli = match parsed {
+        Ok(cli) => cli,
+        Err(message) => {
+            let _ = speaks.then(|| message.print());
+            return if message.use_stderr() { exit_code(ErrorKind::Input) } else { 0 };
+        }
+    };
+    if speaks {
+        console::start_log(match cli {
+            Cli { quiet: true, .. } => Level::WARN,
+            Cli { verbose: true, .. } => Level::DEBUG,
+            _ => Level::INFO,
+        });
+    }
+    let Err(error) = launch::check_connected(world).and_then(|()| dispatch(world, &cli.command, stop)) else {
+        return 0;
+    };
+    if speaks {
+        console::error(&error);
+    }
+    exit_code(error.kind())
+}
+
+/// Fails on all ranks or on none.
+fn dispatch(world: &Comm, command: &Command, stop: &AtomicBool) -> Result<()> {
+    if !matches!(
+        command,
+        Command::Inspect { .. } | Command::Init { .. } | Command::Example { .. } | Command::Completions { .. }
+    ) {
+        let forced = launch::forced_kernels().map(|setting| format!(", with {setting}")).unwrap_or_default();
+        let Versions { bseslice, mpi, blas, .. } = Versions::current();
+        tracing::info!("bseslice {bseslice} on {mpi} and {blas}{forced}");
+        threads::fit(world);
+    }
+    match command {
+        Command::Solve { config, overwrite } => solve::run(world, config, *overwrite, stop),
+        Command::Plan { config, machine } => plan::run(world, config, machine),
+        Command::Inspect { files, overrides } => files::inspect(world, files, overrides),
+        Command::Init { files } => files::init(world, files),
+        Command::Example { folder } => world.on_leader(|| example::write(folder)),
+        Command::Completions { shell } => world.on_leader(|| {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut grammar(), "bseslice", &mut script);
+            console::print(&String::from_utf8_lossy(&script))
+        }),
+    }
+}
+
+fn exit_code(kind: ErrorKind) -> u8 {
+    match kind {
+        ErrorKind::System => 1,
+        ErrorKind::Input => 2,
+        ErrorKind::NotDefinite => 3,
+        ErrorKind::Incomplete => 4,
+    }
 }

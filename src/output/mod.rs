@@ -1,1 +1,35 @@
 //! Slice files, the result folder and the report.
+
+mod atomic;
+mod folder;
+mod lock;
+pub mod names;
+mod problem;
+mod reader;
+mod sealed;
+mod slice_file;
+mod store;
+mod summary;
+mod table;
+mod vectors;
+mod writer;
+
+pub use atomic::{disk_error, write_atomically};
+pub use folder::Folder;
+pub use problem::Problem;
+pub use reader::StoredPairs;
+pub use summary::{Seconds, Status, Summary, Versions};
+pub use table::Eigenvalues;
+pub use writer::{VectorKind, VectorWriter};
+
+use crate::error::Error;
+
+/// Of the result folder, finished or not. Every release reads all earlier formats.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// A file of a result is missing or damaged.
+fn unreadable(path: &std::path::Path, cause: impl std::fmt::Display) -> Error {
+    Error::input(format!("cannot read the result: {cause}"))
+        .at(path.display())
+        .help("`bseslice solve` writes this file; is the folder the right one?")
+}

@@ -1,0 +1,101 @@
+//! The life of the process under a launcher: starting MPI, signals, and ending all ranks together.
+
+use crate::error::{Error, Result};
+use crate::linalg::{Comm, blas_runtime};
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::Communicator;
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+use std::os::unix::process::CommandExt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+const CORE_TYPE: &str = "OPENBLAS_CORETYPE";
+
+/// What Open MPI's mpirun, MPICH's and Intel's mpiexec, and srun call the number of copies they start.
+/// The innermost launcher comes first: mpirun starts its own daemons with srun.
+const COPIES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
+/// And the number of each copy.
+const COPY: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"];
+
+/// The value of the first of these environment variables that holds a number.
+pub fn number_in_environment(names: &[&str]) -> Option<usize> {
+    names.iter().find_map(|name| std::env::var(name).ok()?.trim().parse().ok())
+}
+
+/// How many copies of this process a launcher has started.
+pub fn copies() -> usize {
+    number_in_environment(&COPIES).unwrap_or(1)
+}
+
+/// Whether this is the copy that speaks while there is no MPI to ask.
+pub fn is_first_copy() -> bool {
+    copies() == 1 || number_in_environment(&COPY).unwrap_or(0) == 0
+}
+
+/// OpenBLAS picks its kernels as it is loaded, so better ones take a new start of the program.
+pub fn restart_with_better_kernels() {
+    let Some(core_type) = blas_runtime::better_core_type().filter(|_| std::env::var_os(CORE_TYPE).is_none()) else {
+        return;
+    };
+    let (Ok(program), mut args) = (std::env::current_exe(), std::env::args_os()) else { return };
+    let name = args.next().unwrap_or_default();
+    // It returns only if it fails, and the slow kernels are right too.
+    let _ = std::process::Command::new(program).arg0(name).args(args).env(CORE_TYPE, core_type).exec();
+}
+
+/// The kernels that OpenBLAS was told to take, by the user or by [`restart_with_better_kernels`].
+pub fn forced_kernels() -> Option<String> {
+    std::env::var(CORE_TYPE).ok().map(|core_type| format!("{CORE_TYPE}={core_type}"))
+}
+
+/// A flag that SIGTERM, SIGINT and SIGUSR1 set. A second SIGINT ends the process at once, with `code`.
+pub fn stop_on_signals(code: u8) -> Arc<AtomicBool> {
+    let (stop, interrupted) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+    // Registering fails only for signals that cannot be caught.
+    let _ = signal_hook::flag::register_conditional_shutdown(SIGINT, code.into(), interrupted.clone());
+    let _ = signal_hook::flag::register(SIGINT, interrupted);
+    for signal in [SIGTERM, SIGINT, SIGUSR1] {
+        let _ = signal_hook::flag::register(signal, stop.clone());
+    }
+    // A write past the limit on file size then fails with a message, instead of killing the rank.
+    let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
+    stop
+}
+
+/// Runs `work` between the start and the end of MPI.
+pub fn with_mpi<T>(work: impl FnOnce(&Comm) -> T) -> T {
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Multiple).expect("MPI is started once");
+    abort_on_panic();
+    let world = Comm::duplicate(&universe.world());
+    let answer = work(&world);
+    // A launcher kills all ranks once one has failed, so none may leave before rank 0 has spoken.
+    world.barrier();
+    answer
+}
+
+/// A rank that unwinds would finalise MPI and wait there for the others, which wait for it.
+fn abort_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        super::console::error(
+            &Error::system("this is a bug in bseslice").help("please report it with the lines above"),
+        );
+        SimpleCommunicator::world().abort(1);
+    }));
+}
+
+/// Refuses copies that do not know of each other: each would solve the whole problem into one folder.
+pub fn check_connected(world: &Comm) -> Result<()> {
+    if world.size() > 1 || copies() == 1 {
+        return Ok(());
+    }
+    let error = Error::input(format!("{} independent copies were started, not one MPI job", copies()));
+    Err(match number_in_environment(&COPIES[..2]) {
+        None => error.help("srun gave MPI no PMI; use `srun --mpi=pmix` (see `srun --mpi=list`), or mpirun"),
+        Some(_) => error.help(format!(
+            "the launcher does not suit this program's MPI; use the mpirun of {}, or another `srun --mpi=...`",
+            crate::linalg::mpi_description()
+        )),
+    })
+}

@@ -1,0 +1,83 @@
+//! Fits ranks times BLAS threads to the cores that the job has.
+
+use super::launch::number_in_environment;
+use crate::linalg::{Comm, blas_runtime};
+
+/// In the order in which the libraries obey them.
+const THREAD_VARIABLES: [&str; 4] = ["OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"];
+
+/// The variable with which the user has set a count, and the count.
+pub fn set_by_user() -> Option<(&'static str, usize)> {
+    THREAD_VARIABLES
+        .into_iter()
+        .find_map(|name| Some((name, number_in_environment(&[name]).filter(|&count| count > 0)?)))
+}
+
+/// The cores that this process may use, within the quota of its control group.
+pub fn usable_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The cores that process `id` may run on.
+fn affinity(id: u32) -> Option<Vec<usize>> {
+    let status = std::fs::read_to_string(format!("/proc/{id}/status")).ok()?;
+    let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"))?;
+    let range = |part: &str| {
+        let (first, last) = part.split_once('-').unwrap_or((part, part));
+        Some(first.parse().ok()?..=last.parse().ok()?)
+    };
+    Some(list.trim().split(',').filter_map(range).flatten().collect())
+}
+
+/// The whole cores that fall to a rank bound to `mine`, when each core is shared evenly among the ranks
+/// bound to it. `limit` is the most that the node's ranks may use together.
+fn share(mine: &[usize], node: &[Vec<usize>], limit: usize) -> usize {
+    let sharers = |core| node.iter().filter(|cores| cores.contains(core)).count();
+    let cores: f64 = mine.iter().map(|core| 1.0 / sharers(core) as f64).sum();
+    // Thirds must add up to a whole.
+    ((cores + 1e-9) as usize).min(limit / node.len()).max(1)
+}
+
+/// Sets and logs the number of BLAS threads. Collective.
+pub fn fit(world: &Comm) {
+    let mine = affinity(std::process::id()).unwrap_or_else(|| (0..usable_cores()).collect());
+    let node = world.node().all_gather(&mine);
+    // Neither a quota nor a Slurm without task binding shows in the affinity.
+    let quota = Some(usable_cores()).filter(|&cores| cores < mine.len());
+    let limit = quota.into_iter().chain(number_in_environment(&["SLURM_CPUS_ON_NODE"])).min().unwrap_or(usize::MAX);
+    let fitting = share(&mine, &node, limit);
+    let chosen = set_by_user();
+    blas_runtime::set_threads(chosen.map_or(fitting, |(_, count)| count.min(i32::MAX as usize)));
+
+    let cores = node.iter().flatten().collect::<std::collections::BTreeSet<_>>().len().min(limit);
+    let reason = chosen.map(|(name, _)| format!(" (from {name})")).unwrap_or_default();
+    let (ranks, threads) = (world.size(), blas_runtime::threads());
+    tracing::info!(
+        "ranks: {ranks}; BLAS threads a rank: {threads}{reason}; on this node, ranks: {}, cores: {cores}",
+        node.len()
+    );
+    if threads > fitting {
+        tracing::warn!("a rank has {threads} threads but only {fitting} of the cores, which is slow");
+    }
+    let launcher_cores = affinity(std::os::unix::process::parent_id()).map_or(0, |cores| cores.len().min(limit));
+    if launcher_cores > cores && std::env::var_os("OMPI_COMM_WORLD_SIZE").is_some() {
+        tracing::info!("mpirun has bound the ranks to {cores} of {launcher_cores} cores; `--bind-to none` uses all");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::share;
+
+    #[test]
+    fn ranks_times_threads_never_exceed_the_cores() {
+        let all: Vec<usize> = (0..12).collect();
+        assert_eq!(share(&all, &vec![all.clone(); 1], usize::MAX), 12);
+        assert_eq!(share(&all, &vec![all.clone(); 3], usize::MAX), 4);
+        assert_eq!(share(&all, &vec![all.clone(); 5], usize::MAX), 2);
+        assert_eq!(share(&all, &vec![all.clone(); 13], usize::MAX), 1);
+        assert_eq!(share(&all, &vec![all.clone(); 2], 4), 2, "a quota of 4 cores");
+        let sockets = [all[..6].to_vec(), all[..6].to_vec(), all[6..].to_vec()];
+        assert_eq!([0, 2].map(|rank| share(&sockets[rank], &sockets, usize::MAX)), [3, 6]);
+    }
+}

@@ -1,0 +1,154 @@
+//! The keys and values of a config file, with `--set` applied. It knows no key's meaning.
+
+use super::keys::{KEYS, Key, rivals_of};
+use super::values::{self, Parsed};
+use crate::error::{Error, Result};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use toml::{Table, Value};
+
+struct Entry {
+    value: Value,
+    /// The text after the `=`, if it comes from `--set`.
+    typed: Option<String>,
+}
+
+pub struct Config {
+    file: PathBuf,
+    entries: BTreeMap<&'static str, Entry>,
+}
+
+impl Config {
+    /// `text` is the content of `file`, and each of `overrides` is KEY=VALUE.
+    pub fn parse(file: &Path, text: &str, overrides: &[String]) -> Result<Self> {
+        let mut config = Self { file: file.into(), entries: BTreeMap::new() };
+        let table = text.parse().map_err(|cause| syntax_error(file, text, &cause))?;
+        config.take_table("", table).map_err(|error| error.at(file.display()))?;
+        for assignment in overrides {
+            config.take_override(assignment).map_err(|error| error.at(format!("--set {assignment}")))?;
+        }
+        for name in config.entries.keys() {
+            if let Some(rival) = rivals_of(name).find(|rival| config.has(rival)) {
+                let error = Error::input(format!("`{name}` and `{rival}` exclude each other")).help("leave one out");
+                return Err(error.at(config.place(name)));
+            }
+        }
+        Ok(config)
+    }
+
+    fn take_table(&mut self, prefix: &str, table: Table) -> Result<()> {
+        for (name, value) in table {
+            let name = format!("{prefix}{name}");
+            let is_section = KEYS.iter().any(|key| key.section().eq_ignore_ascii_case(&name));
+            match value {
+                Value::Table(inner) if is_section || !inner.is_empty() => {
+                    self.take_table(&format!("{name}."), inner)?
+                }
+                value => {
+                    let key = Key::find(&name)?;
+                    if self.entries.insert(key.name, Entry { value, typed: None }).is_some() {
+                        return Err(Error::input(format!("`{}` is given twice", key.name)).help("leave one out"));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn take_override(&mut self, assignment: &str) -> Result<()> {
+        let (name, typed) = assignment.split_once('=').ok_or_else(|| {
+            Error::input("--set needs a key and a value").help("write it without spaces: --set solver.degree=300")
+        })?;
+        let (key, typed) = (Key::find(name)?, typed.trim());
+        if typed.is_empty() {
+            self.entries.remove(key.name);
+            return Ok(());
+        }
+        self.entries.retain(|name, entry| entry.typed.is_some() || !rivals_of(key.name).any(|rival| rival == *name));
+        self.entries.insert(key.name, Entry { value: shell_value(typed), typed: Some(typed.into()) });
+        Ok(())
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.entries.contains_key(name)
+    }
+
+    /// Where a key was given, or is missing.
+    pub fn place(&self, name: &str) -> String {
+        match self.entries.get(name).and_then(|entry| entry.typed.as_ref()) {
+            Some(typed) => format!("--set {name}={typed}"),
+            None => self.file.display().to_string(),
+        }
+    }
+
+    /// The value of a key of [`KEYS`], if it is given.
+    pub fn get<T>(&self, name: &str, parse: impl Fn(&Value) -> Parsed<T>) -> Result<Option<T>> {
+        let key = Key::find(name).expect("the program asks only for its own keys");
+        let Some(Entry { value, .. }) = self.entries.get(name) else { return Ok(None) };
+        parse(value).map(Some).map_err(|expected| {
+            Error::input(format!("`{name}` is {value}, but must be {expected}")).at(self.place(name)).help(format!(
+                "for example: {} = {}",
+                key.short(),
+                key.example
+            ))
+        })
+    }
+
+    /// `None` if the key is left out or is "auto".
+    pub fn choice<T>(&self, name: &str, parse: impl Fn(&Value) -> Parsed<T>) -> Result<Option<T>> {
+        Ok(self.get(name, values::auto_or(parse))?.flatten())
+    }
+
+    /// A path, which is relative to the config file, or in `--set` to the working directory.
+    pub fn path(&self, name: &str) -> Result<Option<PathBuf>> {
+        Ok(match self.entries.get(name) {
+            Some(Entry { value: Value::String(text), typed: Some(_) }) if !text.is_empty() => Some(expand_home(text)),
+            // A folder may be named 2024 or 1e-8.
+            Some(Entry { value, typed: Some(typed) }) if !value.is_str() => Some(typed.into()),
+            _ => self.get(name, values::text)?.map(|text| self.beside_file(&text)),
+        })
+    }
+
+    pub(super) fn beside_file(&self, path: &str) -> PathBuf {
+        self.file.parent().unwrap_or(Path::new("")).join(expand_home(path))
+    }
+
+    /// The keys that are given, as a config.
+    pub fn to_toml(&self) -> String {
+        let mut sections = Vec::new();
+        for keys in KEYS.chunk_by(|a, b| a.section() == b.section()) {
+            let line = |key: &Key| Some(format!("{} = {}\n", key.short(), self.entries.get(key.name)?.value));
+            let lines: String = keys.iter().filter_map(line).collect();
+            sections.extend((!lines.is_empty()).then(|| format!("[{}]\n{lines}", keys[0].section())));
+        }
+        sections.join("\n")
+    }
+}
+
+fn expand_home(path: &str) -> PathBuf {
+    path.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest))).unwrap_or_else(|| path.into())
+}
+
+/// A TOML value, or what is left of one when the shell has taken its quotes.
+fn shell_value(text: &str) -> Value {
+    text.parse().unwrap_or_else(|_| match text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+        Some(items) => Value::Array(items.split(',').map(|item| shell_value(item.trim())).collect()),
+        None => text.into(),
+    })
+}
+
+fn syntax_error(file: &Path, text: &str, cause: &toml::de::Error) -> Error {
+    let before = text.get(..cause.span().map_or(0, |span| span.start)).unwrap_or_default();
+    let number = before.matches('\n').count() + 1;
+    let line: String = text.lines().nth(number - 1).unwrap_or_default().trim().chars().take(100).collect();
+    let help = if line.contains('\\') {
+        "write a path with /, or in single quotes"
+    } else if line.contains(['“', '”', '‘', '’']) {
+        "use straight quotes, not typographic ones"
+    } else {
+        "a line is [section], key = value or a # comment; text stands in quotes, and numbers look like 0.5 or 1e-8"
+    };
+    Error::input(format!("the config is not valid TOML: {}", cause.message().trim()))
+        .at(format!("{}, line {number}: {}", file.display(), line.replace(char::is_control, " ")))
+        .help(help)
+}

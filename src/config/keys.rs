@@ -1,0 +1,98 @@
+//! Every key of a config. Error messages and `bseslice init` take their examples from here.
+
+use crate::error::{Error, Result};
+
+pub struct Key {
+    /// Section and key, joined by a dot.
+    pub name: &'static str,
+    /// A TOML value: the default, where there is one.
+    pub example: &'static str,
+    pub comment: &'static str,
+}
+
+const fn key(name: &'static str, example: &'static str, comment: &'static str) -> Key {
+    Key { name, example, comment }
+}
+
+pub const KEYS: &[Key] = &[
+    key("matrix.r", "\"R.npy\"", "the resonant block"),
+    key("matrix.c", "\"C.npy\"", "the coupling block; left out: Tamm-Dancoff, C = 0"),
+    key("matrix.h", "\"ndb.BS_PAR_Q1\"", "instead of r and c: one file that holds both blocks"),
+    key("matrix.format", "\"auto\"", "npy, npz, mtx, text, yambo, abinit, petsc, elsi, raw"),
+    key("matrix.scalar", "\"complex128\"", "where the file does not say: also float32, float64, complex64"),
+    key("matrix.unit", "\"Ha\"", "Ha, Ry or eV, where the file does not say"),
+    key("matrix.arrays", "[\"A\", \"B\"]", "the names inside a .npz archive"),
+    key("matrix.transition_energies", "\"energies.txt\"", "Yambo: stand in for those of the file"),
+    key("matrix.shift", "\"0.1 eV\"", "added to the diagonal of R: a change of the scissor"),
+    key("matrix.triangle", "\"upper\"", "read this triangle of each block alone: upper or lower"),
+    key("matrix.symmetry_tolerance", "1e-6", "the relative asymmetry that is repaired"),
+    key("window.interval", "[0.12, 0.30]", "every eigenvalue in it; [\"3 eV\", \"8 eV\"] and [0, inf] work too"),
+    key("window.lowest", "100", "or so many from the bottom"),
+    key("window.highest", "10", "or so many from the top"),
+    key("window.slices", "4", "default: the planner's choice"),
+    key("window.cuts", "[0.2, 0.25]", "or the inner boundaries themselves"),
+    key("solver.method", "\"auto\"", "si-bse, lanczos, direct"),
+    key("solver.filter", "\"auto\"", "chebyshev, low-pass, shift-invert, none"),
+    key("solver.degree", "500", "of a polynomial filter; default: chosen for each slice"),
+    key("solver.damping", "\"jackson\"", "fejer, lanczos, none"),
+    key("solver.ncv", "50", "pairs in the search space at the start; default: chosen for each slice"),
+    key("solver.lanczos_block", "16", "vectors in a Lanczos block; default: chosen for each slice"),
+    key("solver.tolerance", "1e-8", "on |Hz - lambda z| / (lambda |z|)"),
+    key("solver.max_iterations", "1000", "for one slice"),
+    key("solver.certify", "false", "prove the count by inertia"),
+    key("solver.seed", "0", "of all random vectors"),
+    key("solver.start_from", "\"earlier-result\"", "begin from the eigenvectors in this folder"),
+    key("parallel.group_size", "2", "ranks that share one copy of the matrix; default: the planner's choice"),
+    key("parallel.kernel", "\"auto\"", "dense products: pzgemm (on R and C) or pdgemm (on the real form)"),
+    key("parallel.block_size", "64", "of the block-cyclic layout"),
+    key("optics.dipoles", "\"dipoles.npy\"", "shape (3, m), spin factor included; or Yambo's ndb.dipoles"),
+    key("optics.lattice", "\"ns.db1\"", "with Yambo's dipoles"),
+    key("optics.volume", "2160.09", "cell volume times k-points, bohr^3: gives the dielectric function"),
+    key("optics.direction", "[1, 2, 3]", "default: x, y and z"),
+    key("optics.broadening", "\"0.1 eV\"", "the half width of a line"),
+    key("optics.range", "[\"0 eV\", \"10 eV\"]", "of the spectrum"),
+    key("optics.points", "501", "in the spectrum"),
+    key("output.directory", "\"result\"", "the result folder"),
+    key("output.eigenvectors", "true", "write eigenvectors.npy"),
+    key("output.left_eigenvectors", "false", "write left_eigenvectors.npy"),
+    key("output.negative_pairs", "false", "write the eigenvectors of -lambda too"),
+    key("output.checkpoint_seconds", "600", "how often a running slice stores its converged pairs"),
+];
+
+/// Keys of which only one group may be given. `--set` on one drops the others of the file.
+pub const RIVALS: &[&[&[&str]]] = &[
+    &[&["matrix.r", "matrix.c"], &["matrix.h"]],
+    &[&["window.interval"], &["window.lowest"], &["window.highest"]],
+    &[&["window.slices"], &["window.cuts"]],
+];
+
+/// The keys that cannot stand beside `name`.
+pub fn rivals_of(name: &str) -> impl Iterator<Item = &'static str> {
+    let contests = RIVALS.iter().filter(move |groups| groups.iter().any(|group| group.contains(&name)));
+    contests.flat_map(|groups| *groups).filter(move |group| !group.contains(&name)).flat_map(|group| *group).copied()
+}
+
+impl Key {
+    /// The key of this name, in any letter case.
+    pub fn find(name: &str) -> Result<&'static Self> {
+        let wanted = name.trim().to_lowercase();
+        if let Some(key) = KEYS.iter().find(|key| key.name == wanted) {
+            return Ok(key);
+        }
+        let (section, short) = wanted.rsplit_once('.').unwrap_or(("", &wanted));
+        // The key itself tells more than its section, since keys often stand in the wrong one.
+        let likeness =
+            |key: &Key| 4.0 * strsim::jaro_winkler(short, key.short()) + strsim::jaro(section, key.section());
+        let nearest = KEYS.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).expect("there are keys");
+        Err(Error::input(format!("`{name}` is not a key"))
+            .help(format!("did you mean `{}`? `bseslice init` lists all keys", nearest.name)))
+    }
+
+    pub fn section(&self) -> &'static str {
+        self.name.split_once('.').map_or("", |(section, _)| section)
+    }
+
+    pub fn short(&self) -> &'static str {
+        self.name.split_once('.').map_or("", |(_, short)| short)
+    }
+}

@@ -1,0 +1,124 @@
+//! What the keys mean: from a config to the types of the other layers.
+
+use super::Config;
+use super::values::{self, array, choice, count, energy, flag, list, number_where};
+use crate::error::{Error, Result};
+use crate::input::{Files, Format, MatrixSource, ReadOptions, Scalar, Shift, Triangle};
+use crate::output::VectorKind;
+use crate::settings::{Damping, FilterKind, Interval, Kernel, Method, Settings, Slicing, Window};
+use crate::units::Unit;
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// A lost node then costs ten minutes at most, and storing takes a small share of the time.
+const DEFAULT_CHECKPOINT: Duration = Duration::from_secs(600);
+
+/// The section `[output]`.
+pub struct Output {
+    pub directory: PathBuf,
+    /// One file for each.
+    pub vectors: Vec<VectorKind>,
+    pub checkpoint_every: Duration,
+}
+
+impl Config {
+    pub fn matrix(&self) -> Result<MatrixSource> {
+        let files = match (self.path("matrix.h")?, self.path("matrix.r")?) {
+            (Some(h), _) => Files::Whole(h),
+            (None, Some(r)) => Files::Blocks { r, c: self.path("matrix.c")? },
+            (None, None) => {
+                return Err(Error::input("the config names no matrix")
+                    .at(self.place("matrix.r"))
+                    .help("give `matrix.r` and `matrix.c`, or `matrix.h`; `bseslice init FILE...` writes them"));
+            }
+        };
+        Ok(MatrixSource { files, options: self.read_options()? })
+    }
+
+    pub fn read_options(&self) -> Result<ReadOptions> {
+        let finite_shift = |value: &_| match values::quantity(value)? {
+            (value, unit) if value.is_finite() => Ok(Shift { value, unit }),
+            _ => Err("finite".into()),
+        };
+        Ok(ReadOptions {
+            format: self.choice("matrix.format", choice(&Format::NAMED))?,
+            scalar: self.choice("matrix.scalar", choice(&Scalar::NAMED))?,
+            unit: self.choice("matrix.unit", values::unit)?,
+            transition_energies: self.path("matrix.transition_energies")?,
+            shift: self.get("matrix.shift", finite_shift)?,
+            symmetry_tolerance: self.choice("matrix.symmetry_tolerance", number_where("0 or more", |x| x >= 0.0))?,
+            triangle: self.choice("matrix.triangle", choice(&Triangle::NAMED))?,
+            arrays: self.get("matrix.arrays", list(values::text))?.unwrap_or_default(),
+        })
+    }
+
+    /// Energies are converted to `unit`, the matrix's.
+    pub fn settings(&self, unit: Option<Unit>) -> Result<Settings> {
+        let default = Settings::new(self.window(unit)?);
+        let tolerance = number_where("a number between 0 and 1", |x| x > 0.0 && x < 1.0);
+        Ok(Settings {
+            slicing: self.slicing(unit)?,
+            method: self.choice("solver.method", choice(Method::NAMED))?,
+            filter: self.choice("solver.filter", choice(FilterKind::NAMED))?,
+            degree: self.choice("solver.degree", count)?,
+            damping: self.choice("solver.damping", choice(Damping::NAMED))?,
+            ncv: self.choice("solver.ncv", count)?,
+            lanczos_block: self.choice("solver.lanczos_block", count)?,
+            tolerance: self.get("solver.tolerance", tolerance)?.unwrap_or(default.tolerance),
+            max_iterations: self.get("solver.max_iterations", count)?.unwrap_or(default.max_iterations),
+            certify: self.get("solver.certify", flag)?.unwrap_or(default.certify),
+            seed: self.get("solver.seed", values::seed)?.unwrap_or(default.seed),
+            group_size: self.choice("parallel.group_size", count)?,
+            kernel: self.choice("parallel.kernel", choice(Kernel::NAMED))?,
+            block_size: self.choice("parallel.block_size", count)?.unwrap_or(default.block_size),
+            ..default
+        })
+    }
+
+    fn window(&self, unit: Option<Unit>) -> Result<Window> {
+        if let Some([lower, upper]) = self.get("window.interval", array(energy(unit)))? {
+            let place = format!("{}, `window.interval`", self.place("window.interval"));
+            return Interval::new(lower, upper).map(Window::Interval).map_err(|error| error.at(place));
+        }
+        let lowest = self.get("window.lowest", count)?.map(Window::Lowest);
+        lowest.or(self.get("window.highest", count)?.map(Window::Highest)).ok_or_else(|| {
+            Error::input("the config does not say which eigenvalues are wanted")
+                .at(self.place("window.interval"))
+                .help("give one of `window.interval`, `window.lowest` and `window.highest`")
+        })
+    }
+
+    fn slicing(&self, unit: Option<Unit>) -> Result<Slicing> {
+        let ascending = |value: &_| {
+            let cuts = list(energy(unit))(value)?;
+            let valid = cuts.is_sorted_by(|a, b| a < b) && cuts.iter().all(|cut| cut.is_finite() && *cut > 0.0);
+            if valid { Ok(cuts) } else { Err("a list of positive energies that ascend".into()) }
+        };
+        let cuts = self.choice("window.cuts", ascending)?.map(Slicing::Cuts);
+        Ok(cuts.or(self.choice("window.slices", count)?.map(Slicing::Count)).unwrap_or(Slicing::Auto))
+    }
+
+    pub fn start_from(&self) -> Result<Option<PathBuf>> {
+        self.path("solver.start_from")
+    }
+
+    pub fn output(&self) -> Result<Output> {
+        let right = self.get("output.eigenvectors", flag)?.unwrap_or(true);
+        let left = self.get("output.left_eigenvectors", flag)?.unwrap_or(false);
+        let negative = self.get("output.negative_pairs", flag)?.unwrap_or(false);
+        if negative && !right && !left {
+            return Err(Error::input("`output.negative_pairs` adds to the eigenvectors, and none are written")
+                .at(self.place("output.negative_pairs"))
+                .help("set `output.eigenvectors = true`; the negative eigenvalues are just -lambda"));
+        }
+        let kinds = [false, true].map(|negative| [false, true].map(|left| VectorKind { negative, left }));
+        let is_wanted = |kind: &VectorKind| (negative || !kind.negative) && if kind.left { left } else { right };
+        let period = self.get("output.checkpoint_seconds", number_where("0 or more, or inf", |x| x >= 0.0))?;
+        let duration = |seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
+        Ok(Output {
+            directory: self.path("output.directory")?.unwrap_or_else(|| self.beside_file("result")),
+            vectors: kinds.into_iter().flatten().filter(is_wanted).collect(),
+            checkpoint_every: period.map_or(DEFAULT_CHECKPOINT, duration),
+        })
+    }
+}

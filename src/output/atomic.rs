@@ -1,0 +1,130 @@
+//! Files that appear whole or not at all.
+
+use super::names::DRAFT_PREFIX;
+use crate::error::{Error, Result};
+use crate::linalg::Comm;
+use std::fs::{File, Permissions};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use tempfile::TempPath;
+
+/// Turns the failure of `action`, such as "write the file", into an error with its cure.
+pub fn disk_error<'a>(action: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Error + 'a {
+    move |cause| {
+        let error = Error::system(format!("cannot {action}: {cause}")).at(path.display());
+        match cause.kind() {
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+                error.help("make room and run the same command again; the finished slices are kept")
+            }
+            ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => {
+                error.help("make the folder writable, or choose another `output.directory`")
+            }
+            ErrorKind::NotFound => error.help("`output.directory` must lie on a file system that all nodes share"),
+            _ => error,
+        }
+    }
+}
+
+/// Replaces the file at `path`. Local.
+pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
+    let mut draft = Draft::create(&Comm::solo(), path)?;
+    draft.write_at(0, content)?;
+    draft.close()?;
+    draft.publish()
+}
+
+/// A file that the ranks of `comm` write under a hidden name. Dropped unpublished, it is removed.
+pub struct Draft {
+    comm: Comm,
+    target: PathBuf,
+    hidden: PathBuf,
+    /// On the leader.
+    owner: Option<TempPath>,
+    /// Opened on first use, so that a rank with nothing to write leaves the file system alone.
+    file: Option<File>,
+}
+
+impl Draft {
+    /// Collective.
+    pub fn create(comm: &Comm, target: &Path) -> Result<Self> {
+        let mut owner = None;
+        let name = comm.on_leader(|| -> Result<String> {
+            let file = create_hidden(folder_of(target)).map_err(disk_error("create the file", target))?;
+            Ok(owner.insert(file).file_name().unwrap_or_default().to_string_lossy().into_owned())
+        })?;
+        Ok(Self { comm: comm.clone(), target: target.into(), hidden: target.with_file_name(name), owner, file: None })
+    }
+
+    /// Local.
+    pub fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let failed = disk_error("write the file", &self.target);
+        let file = match &self.file {
+            Some(file) => file,
+            None => self.file.insert(File::options().write(true).open(&self.hidden).map_err(&failed)?),
+        };
+        file.write_all_at(bytes, offset).map_err(failed)
+    }
+
+    /// Brings what was written to the disk, where a network file system first reports that it is full.
+    /// Collective.
+    pub fn close(&mut self) -> Result<()> {
+        let synced = self.file.take().map_or(Ok(()), |file| file.sync_data());
+        self.comm.agree(synced.map_err(disk_error("write the file", &self.target)))
+    }
+
+    /// Gives the closed file its name. Local: only the leader's call has an effect.
+    pub fn publish(self) -> Result<()> {
+        let Some(owner) = self.owner else { return Ok(()) };
+        owner.persist(&self.target).map_err(|failure| disk_error("name the file", &self.target)(failure.error))?;
+        // Some file systems cannot sync a folder. The file is whole either way.
+        let _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn create_hidden(folder: &Path) -> io::Result<TempPath> {
+    // As for any new file, the umask decides who may read it.
+    let permissions = Permissions::from_mode(0o666);
+    let file = tempfile::Builder::new().prefix(DRAFT_PREFIX).permissions(permissions).tempfile_in(folder);
+    // tempfile's own message names the hidden file, which means nothing to the user.
+    file.map(|file| file.into_temp_path()).map_err(|cause| cause.kind().into())
+}
+
+/// Fails unless a file can be made in `folder`. Local.
+pub fn check_writable(folder: &Path) -> Result<()> {
+    create_hidden(folder).map(drop).map_err(disk_error("write into the folder", folder))
+}
+
+/// The names in a folder, sorted. One that does not exist holds none.
+pub fn list(folder: &Path) -> Result<Vec<String>> {
+    let entries = match folder.read_dir() {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+        other => other.and_then(Iterator::collect::<io::Result<Vec<_>>>),
+    };
+    let entries = entries.map_err(disk_error("list the folder", folder))?;
+    let mut names: Vec<_> = entries.iter().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    names.sort();
+    Ok(names)
+}
+
+/// Removes a file, if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    match std::fs::remove_file(path) {
+        Err(cause) if cause.kind() != ErrorKind::NotFound => Err(disk_error("remove the file", path)(cause)),
+        _ => Ok(()),
+    }
+}
+
+/// Removes the files of `folder` whose names are `chosen`.
+pub fn remove_where(folder: &Path, chosen: impl Fn(&str) -> bool) -> Result<()> {
+    list(folder)?.iter().filter(|name| chosen(name)).try_for_each(|name| remove(&folder.join(name)))
+}
+
+pub fn is_draft(name: &str) -> bool {
+    name.starts_with(DRAFT_PREFIX)
+}

@@ -1,0 +1,176 @@
+//! Who may write into a result folder, and when its old content goes.
+//!
+//! A run works in a folder of its own and replaces the old result only once it has a new one. So a run
+//! that is refused, at whatever point, changes nothing.
+
+use super::atomic::{self, disk_error};
+use super::lock::Lock;
+use super::names::{EIGENVALUES, LOCK, RESULT_FILES, WORK};
+use super::store::{DiskStore, Label, remove_work};
+use super::{Problem, Status, Summary, table};
+use crate::error::{Error, Result};
+use crate::linalg::Comm;
+use crate::settings::Settings;
+use std::path::{Path, PathBuf};
+
+const OVERWRITE_OR_MOVE: &str = "add --overwrite to replace it, or choose another `output.directory`";
+
+/// A result folder that this run alone may write to.
+pub struct Folder {
+    comm: Comm,
+    path: PathBuf,
+    overwrite: bool,
+    /// On the leader.
+    lock: Option<Lock>,
+    /// The folders that this run made, innermost first. On the leader.
+    created: Vec<PathBuf>,
+}
+
+impl Folder {
+    /// Makes and locks the folder, and refuses what can be refused without the matrix. Collective.
+    pub fn claim(comm: &Comm, path: &Path, overwrite: bool) -> Result<Self> {
+        let mut folder = Self { comm: comm.clone(), path: path.into(), overwrite, lock: None, created: Vec::new() };
+        comm.on_leader(|| folder.lock())?;
+        Ok(folder)
+    }
+
+    fn lock(&mut self) -> Result<()> {
+        if let Some(file) = self.path.ancestors().find(|path| path.exists() && !path.is_dir()) {
+            return Err(Error::input("the result folder cannot be made, since a file is in the way")
+                .at(file.display())
+                .help("choose another `output.directory`"));
+        }
+        self.check_content()?;
+        let is_missing = |path: &&Path| !path.as_os_str().is_empty() && !path.exists();
+        self.created = self.path.ancestors().take_while(is_missing).map(Path::to_path_buf).collect();
+        std::fs::create_dir_all(&self.path).map_err(disk_error("create the folder", &self.path))?;
+        self.lock = Some(Lock::take(&self.path)?);
+        // The run that held the lock may have finished meanwhile.
+        self.check_content()?;
+        atomic::check_writable(&self.path)
+    }
+
+    fn refuse(&self, finding: impl Into<String>, help: &str) -> Error {
+        Error::input(finding).at(self.path.display()).help(help)
+    }
+
+    /// The work folders with their numbers, newest first.
+    fn work_folders(&self) -> Result<Vec<(usize, PathBuf)>> {
+        let names = atomic::list(&self.path)?;
+        let mut folders: Vec<_> =
+            names.iter().filter_map(|name| Some((work_number(name)?, self.path.join(name)))).collect();
+        folders.retain(|(_, folder)| Label::exists_in(folder));
+        folders.sort_by(|a, b| b.cmp(a));
+        Ok(folders)
+    }
+
+    fn check_content(&self) -> Result<()> {
+        if !self.work_folders()?.is_empty() {
+            return Ok(());
+        }
+        let mut names = atomic::list(&self.path)?;
+        names.retain(|name| !self.is_debris(name));
+        let summary = Summary::read(&self.path).ok();
+        let is_result = summary.is_some() || table::is_ours(&self.path.join(EIGENVALUES));
+        if let Some(name) = names.iter().find(|name| !is_result && RESULT_FILES.contains(&name.as_str())) {
+            let finding = format!("the result folder holds a file {name} that bseslice did not write");
+            return Err(self.refuse(finding, "move it away, or choose another `output.directory`"));
+        }
+        match (names.first(), summary) {
+            _ if self.overwrite => Ok(()),
+            (None, _) => Ok(()),
+            (_, Some(summary)) if summary.status == Status::Complete => {
+                Err(self.refuse("the result folder already holds a finished result", OVERWRITE_OR_MOVE))
+            }
+            (Some(name), _) => Err(self.refuse(
+                format!("the result folder holds {name}, and no run to resume"),
+                "add --overwrite, which removes only files that bseslice wrote, or choose another `output.directory`",
+            )),
+        }
+    }
+
+    /// What a run leaves that is killed before it has stored anything.
+    fn is_debris(&self, name: &str) -> bool {
+        let holds_only_drafts = |names: Vec<String>| names.iter().all(|name| atomic::is_draft(name));
+        let is_bare_work =
+            work_number(name).is_some() && atomic::list(&self.path.join(name)).is_ok_and(holds_only_drafts);
+        name == LOCK || atomic::is_draft(name) || is_bare_work
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The store of an earlier try at this problem, or else a new one. Collective.
+    pub fn store(&self, problem: &Problem, settings: &Settings) -> Result<DiskStore> {
+        let (number, resumed) = self.comm.on_leader(|| self.find_or_create_work(&Label::new(problem, settings)))?;
+        let folder = self.path.join(work_name(number));
+        self.comm.agree(folder.metadata().map_err(disk_error("reach the folder from every rank", &folder)))?;
+        Ok(DiskStore { folder, problem: problem.clone(), resumed })
+    }
+
+    fn find_or_create_work(&self, wanted: &Label) -> Result<(usize, bool)> {
+        let folders = self.work_folders()?;
+        // With --overwrite, only the very same command resumes.
+        let suits =
+            |label: Label| label.problem == wanted.problem && (!self.overwrite || label.settings == wanted.settings);
+        if let Some((number, folder)) = folders.iter().find(|(_, folder)| Label::read(folder).is_some_and(suits)) {
+            atomic::check_writable(folder)?;
+            atomic::remove_where(folder, atomic::is_draft)?;
+            atomic::remove_where(&self.path, atomic::is_draft)?;
+            return Ok((*number, true));
+        }
+        if let Some((_, folder)) = folders.first().filter(|_| !self.overwrite) {
+            let finding = match Label::read(folder).and_then(|label| label.problem.difference(&wanted.problem)) {
+                Some(part) => format!("the result folder holds an unfinished run with another {part}"),
+                None => "the result folder holds an unfinished run that is damaged or from a later release".into(),
+            };
+            return Err(self.refuse(finding, OVERWRITE_OR_MOVE));
+        }
+        let is_free = |name: String| !self.path.join(&name).exists() || self.is_debris(&name);
+        let mut number = folders.first().map_or(0, |(newest, _)| newest + 1);
+        while !is_free(work_name(number)) {
+            number += 1;
+        }
+        wanted.create(&self.path.join(work_name(number)))?;
+        Ok((number, false))
+    }
+
+    /// Takes back a store that this run made, when its problem is refused after all. Collective.
+    pub fn withdraw(&self, store: &DiskStore) -> Result<()> {
+        self.comm.on_leader(|| if store.resumed { Ok(()) } else { remove_work(&store.folder) })
+    }
+
+    /// Removes the old result and all other work. Then `write` makes the new files, and the summary that it
+    /// returns is written last. A complete result needs its slices no longer. Call it on the leader.
+    pub fn publish(&mut self, store: &DiskStore, write: impl FnOnce(&Path) -> Result<Summary>) -> Result<Summary> {
+        self.lock.iter_mut().for_each(Lock::adopt);
+        RESULT_FILES.iter().try_for_each(|name| atomic::remove(&self.path.join(name)))?;
+        let others = self.work_folders()?.into_iter().filter(|(_, folder)| *folder != store.folder);
+        others.into_iter().try_for_each(|(_, folder)| remove_work(&folder))?;
+        let summary = write(&self.path)?;
+        atomic::remove_where(&self.path, atomic::is_draft)?;
+        summary.write(&self.path)?;
+        if summary.status == Status::Complete {
+            remove_work(&store.folder)?;
+        }
+        Ok(summary)
+    }
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        self.lock = None;
+        // Only empty folders go.
+        let _ = self.created.iter().try_for_each(std::fs::remove_dir);
+    }
+}
+
+fn work_name(number: usize) -> String {
+    if number == 0 { WORK.into() } else { format!("{WORK}.{number}") }
+}
+
+fn work_number(name: &str) -> Option<usize> {
+    let number = name.rsplit_once('.').map_or(Some(0), |(_, digits)| digits.parse::<u32>().ok())? as usize;
+    (work_name(number) == name).then_some(number)
+}

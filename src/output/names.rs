@@ -1,0 +1,28 @@
+//! Every name that bseslice uses in a result folder.
+
+pub const SUMMARY: &str = "summary.json";
+pub const EIGENVALUES: &str = "eigenvalues.txt";
+pub const EIGENVECTORS: &str = "eigenvectors.npy";
+pub const LEFT_EIGENVECTORS: &str = "left_eigenvectors.npy";
+pub const NEGATIVE_EIGENVECTORS: &str = "negative_eigenvectors.npy";
+pub const NEGATIVE_LEFT_EIGENVECTORS: &str = "negative_left_eigenvectors.npy";
+pub const SPECTRUM: &str = "spectrum.txt";
+pub const REPORT: &str = "report.html";
+
+/// The files that a new result replaces. The summary goes first, since it vouches for the others.
+pub const RESULT_FILES: &[&str] = &[
+    SUMMARY,
+    EIGENVALUES,
+    EIGENVECTORS,
+    LEFT_EIGENVECTORS,
+    NEGATIVE_EIGENVECTORS,
+    NEGATIVE_LEFT_EIGENVECTORS,
+    SPECTRUM,
+    REPORT,
+];
+
+/// The folder of an unfinished run. A run that is to replace it works in `slices.1`, and so on.
+pub const WORK: &str = "slices";
+pub const LOCK: &str = ".bseslice-lock";
+/// Begins the name of a file that is still being written.
+pub const DRAFT_PREFIX: &str = ".bseslice-draft-";

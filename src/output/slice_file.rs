@@ -1,0 +1,104 @@
+//! One stored slice: its vectors z = (x, y) as complex128, then a sealed record.
+
+use super::atomic::Draft;
+use super::sealed::{seal, unseal};
+use super::vectors::{gather, longest_run, scatter, vector_bytes};
+use super::{FORMAT_VERSION, Problem};
+use crate::cluster::SliceRecord;
+use crate::error::{Error, Result};
+use crate::linalg::{Comm, Rows};
+use crate::solver::Pairs;
+use serde::{Deserialize, Serialize};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+#[derive(Serialize, Deserialize)]
+struct Trailer {
+    format_version: u32,
+    problem: Problem,
+    record: SliceRecord,
+    values: Vec<f64>,
+    residuals: Vec<f64>,
+    /// The wrapping sum of each vector's XXH3 hash, seeded with its position.
+    checksum: u64,
+}
+
+/// This rank's share of the checksum.
+struct Checksum {
+    vector_bytes: usize,
+    sum: u64,
+}
+
+impl Checksum {
+    fn new(problem: &Problem) -> Self {
+        Self { vector_bytes: vector_bytes(problem.m), sum: 0 }
+    }
+
+    fn add(&mut self, first: usize, vectors: &[u8]) {
+        for (position, vector) in (first as u64..).zip(vectors.chunks(self.vector_bytes)) {
+            self.sum = self.sum.wrapping_add(xxh3_64_with_seed(vector, position));
+        }
+    }
+
+    fn total(&self, comm: &Comm) -> u64 {
+        comm.all_gather(&self.sum).into_iter().fold(0, u64::wrapping_add)
+    }
+}
+
+/// Collective, and so is its failure.
+pub fn write(path: &Path, problem: &Problem, record: &SliceRecord, rows: &Rows, pairs: &Pairs) -> Result<()> {
+    let offset = |pair: usize| (pair * vector_bytes(problem.m)) as u64;
+    let mut draft = Draft::create(&rows.comm, path)?;
+    let mut checksum = Checksum::new(problem);
+    gather(rows, pairs, |first, vectors| {
+        checksum.add(first, bytemuck::cast_slice(vectors));
+        draft.write_at(offset(first), bytemuck::cast_slice(vectors))
+    })?;
+    let trailer = Trailer {
+        format_version: FORMAT_VERSION,
+        problem: problem.clone(),
+        record: record.clone(),
+        values: pairs.values.clone(),
+        // JSON has no infinity.
+        residuals: pairs.residuals.iter().map(|residual| residual.min(f64::MAX)).collect(),
+        checksum: checksum.total(&rows.comm),
+    };
+    rows.comm.on_leader(|| draft.write_at(offset(pairs.len()), &seal(&trailer)))?;
+    draft.close()?;
+    rows.comm.on_leader(|| draft.publish())
+}
+
+fn read_trailer(path: &Path, problem: &Problem, index: usize) -> Option<Trailer> {
+    let (trailer, start): (Trailer, _) = unseal(&File::open(path).ok()?)?;
+    let belongs = trailer.problem == *problem && trailer.record.index == index;
+    (belongs && start == (trailer.values.len() * vector_bytes(problem.m)) as u64).then_some(trailer)
+}
+
+/// Reads the whole file, and gives its record unless it is damaged. Local.
+pub fn check(path: &Path, problem: &Problem, index: usize) -> Option<SliceRecord> {
+    let (trailer, file) = (read_trailer(path, problem, index)?, File::open(path).ok()?);
+    let (count, run, width) = (trailer.values.len(), longest_run(problem.m), vector_bytes(problem.m));
+    let (mut checksum, mut vectors) = (Checksum::new(problem), Vec::new());
+    for first in (0..count).step_by(run) {
+        vectors.resize(run.min(count - first) * width, 0);
+        file.read_exact_at(&mut vectors, (first * width) as u64).ok()?;
+        checksum.add(first, &vectors);
+    }
+    (checksum.sum == trailer.checksum).then_some(trailer.record)
+}
+
+/// The pairs, or on every rank `None` if the file is damaged. Collective.
+pub fn read(path: &Path, problem: &Problem, index: usize, rows: &Rows) -> Option<Pairs> {
+    let trailer = rows.comm.on_leader(|| read_trailer(path, problem, index))?;
+    let mut pairs = Pairs::zeros(rows.deal.local_len(), trailer.values, trailer.residuals);
+    let mut checksum = Checksum::new(problem);
+    let filled = scatter(rows, &mut pairs, |first, vectors| {
+        let (bytes, offset) = (bytemuck::cast_slice_mut(vectors), (first * vector_bytes(problem.m)) as u64);
+        let read = File::open(path).and_then(|file| file.read_exact_at(bytes, offset));
+        checksum.add(first, bytes);
+        read.map_err(|cause| Error::system(cause.to_string()))
+    });
+    (filled.is_ok() && checksum.total(&rows.comm) == trailer.checksum).then_some(pairs)
+}

@@ -1,0 +1,108 @@
+//! summary.json: the verdict on a run, and all that is needed to repeat it.
+
+use super::atomic::write_atomically;
+use super::names::SUMMARY;
+use super::{FORMAT_VERSION, Problem};
+use crate::cluster::{Completeness, SliceRecord};
+use crate::error::{Error, Result};
+use crate::linalg::{blas_runtime, mpi_description};
+use crate::operator::Shape;
+use crate::settings::Settings;
+use crate::slicing::Plan;
+use crate::units::Unit;
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Complete,
+    Incomplete,
+}
+
+/// Wall-clock time by phase.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Seconds {
+    pub load: f64,
+    pub plan: f64,
+    pub solve: f64,
+    pub write: f64,
+    pub total: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Versions {
+    pub bseslice: String,
+    pub mpi: String,
+    pub blas: String,
+    pub scalapack: String,
+}
+
+impl Versions {
+    /// Those that this process runs with.
+    pub fn current() -> Self {
+        Self {
+            bseslice: env!("CARGO_PKG_VERSION").into(),
+            mpi: mpi_description(),
+            blas: blas_runtime::description(),
+            scalapack: scalapack_sys::DESCRIPTION.into(),
+        }
+    }
+}
+
+/// Its fields are a file format: a new one needs a default.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub format_version: u32,
+    pub status: Status,
+    pub completeness: Completeness,
+    pub m: usize,
+    pub count: usize,
+    pub max_residual: f64,
+    pub unit: Option<Unit>,
+    /// How definiteness was established.
+    pub definiteness: String,
+    /// Why the result is incomplete, if it is.
+    pub failure: Option<Error>,
+    pub warnings: Vec<String>,
+    pub seconds: Seconds,
+    pub ranks: usize,
+    /// BLAS threads of rank 0.
+    pub threads: usize,
+    pub shape: Shape,
+    pub problem: Problem,
+    pub settings: Settings,
+    /// The config as TOML, with `--set` applied.
+    pub config: String,
+    pub versions: Versions,
+    /// The finished slices, ascending.
+    pub slices: Vec<SliceRecord>,
+    pub plan: Plan,
+}
+
+#[derive(Deserialize)]
+struct Versioned {
+    format_version: u32,
+}
+
+impl Summary {
+    /// Local.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        let json = serde_json::to_string_pretty(self).expect("a summary is plain data") + "\n";
+        write_atomically(&folder.join(SUMMARY), json.as_bytes())
+    }
+
+    /// Local.
+    pub fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join(SUMMARY);
+        let json = std::fs::read(&path).map_err(|cause| super::unreadable(&path, cause))?;
+        match serde_json::from_slice(&json) {
+            Ok(Versioned { format_version }) if format_version > FORMAT_VERSION => Err(Error::input(format!(
+                "the result has format {format_version}; this release reads {FORMAT_VERSION}"
+            ))
+            .at(path.display())
+            .help("use a newer bseslice")),
+            _ => serde_json::from_slice(&json).map_err(|cause| super::unreadable(&path, cause)),
+        }
+    }
+}

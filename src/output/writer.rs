@@ -1,0 +1,120 @@
+//! Streams the merged pairs into .npy files.
+
+use super::atomic::Draft;
+use super::names;
+use super::vectors::{gather, vector_bytes};
+use crate::cluster::Sink;
+use crate::error::Result;
+use crate::linalg::Rows;
+use crate::solver::Pairs;
+use num_complex::Complex64;
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+/// Room for any shape, so that the header can be written last.
+const HEADER_BYTES: usize = 128;
+
+/// Which of the four vectors that follow from H (x, y) = lambda (x, y) a file holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct VectorKind {
+    /// Of -lambda: (conj y, conj x).
+    pub negative: bool,
+    /// The w with w^H H = lambda w^H and w^H z = 1, which is z with its y negated.
+    pub left: bool,
+}
+
+impl VectorKind {
+    fn file_name(self) -> &'static str {
+        match (self.negative, self.left) {
+            (false, false) => names::EIGENVECTORS,
+            (false, true) => names::LEFT_EIGENVECTORS,
+            (true, false) => names::NEGATIVE_EIGENVECTORS,
+            (true, true) => names::NEGATIVE_LEFT_EIGENVECTORS,
+        }
+    }
+
+    fn derive(self, m: usize, vectors: &[Complex64]) -> Cow<'_, [Complex64]> {
+        let mut derived = Cow::Borrowed(vectors);
+        if self.left {
+            derived.to_mut().chunks_mut(2 * m).flat_map(|z| &mut z[m..]).for_each(|y| *y = -*y);
+        }
+        if self.negative {
+            derived.to_mut().chunks_mut(2 * m).for_each(|z| z.rotate_left(m));
+            derived.to_mut().iter_mut().for_each(|entry| *entry = entry.conj());
+        }
+        derived
+    }
+}
+
+fn npy_header(count: usize, m: usize) -> Vec<u8> {
+    let mut header = b"\x93NUMPY\x01\x00".to_vec();
+    let length = HEADER_BYTES - header.len() - size_of::<u16>();
+    header.extend((length as u16).to_le_bytes());
+    let fields = format!("{{'descr': '<c16', 'fortran_order': False, 'shape': ({count}, {}), }}", 2 * m);
+    header.extend(format!("{fields:0$}\n", length - 1).bytes());
+    header
+}
+
+/// The sink of a solve. Its files stay hidden until they are published.
+pub struct VectorWriter<'a> {
+    folder: PathBuf,
+    kinds: Vec<VectorKind>,
+    /// Sees every call too, whether or not vectors are written.
+    observer: Option<&'a mut dyn Sink>,
+    drafts: Vec<Draft>,
+    /// Known on the ranks that have merged.
+    rows: Option<Rows>,
+    count: usize,
+    busy: Duration,
+}
+
+impl<'a> VectorWriter<'a> {
+    pub fn new(folder: &Path, kinds: Vec<VectorKind>, observer: Option<&'a mut dyn Sink>) -> Self {
+        Self { folder: folder.into(), kinds, observer, drafts: Vec::new(), rows: None, count: 0, busy: Duration::ZERO }
+    }
+
+    /// The time that this rank has spent here during the solve.
+    pub fn busy(&self) -> Duration {
+        self.busy
+    }
+
+    /// Completes the files, for world rank 0 to publish. Collective over the ranks that have merged.
+    pub fn close(mut self) -> Result<Vec<Draft>> {
+        let Some(rows) = &self.rows else { return Ok(Vec::new()) };
+        for draft in &mut self.drafts {
+            rows.comm.on_leader(|| draft.write_at(0, &npy_header(self.count, rows.deal.len)))?;
+            draft.close()?;
+        }
+        Ok(self.drafts)
+    }
+
+    fn write(&mut self, rows: &Rows, pairs: &Pairs) -> Result<()> {
+        let m = rows.deal.len;
+        gather(rows, pairs, |first, vectors| {
+            let offset = (HEADER_BYTES + (self.count + first) * vector_bytes(m)) as u64;
+            let mut files = self.drafts.iter_mut().zip(&self.kinds);
+            files.try_for_each(|(draft, kind)| draft.write_at(offset, bytemuck::cast_slice(&kind.derive(m, vectors))))
+        })
+    }
+}
+
+impl Sink for VectorWriter<'_> {
+    fn begin(&mut self, rows: &Rows) -> Result<()> {
+        let create = |kind: &VectorKind| Draft::create(&rows.comm, &self.folder.join(kind.file_name()));
+        self.drafts = self.kinds.iter().map(create).collect::<Result<_>>()?;
+        (self.rows, self.count) = (Some(rows.clone()), 0);
+        self.observer.as_mut().map_or(Ok(()), |observer| observer.begin(rows))
+    }
+
+    fn append(&mut self, rows: &Rows, pairs: &Pairs) -> Result<()> {
+        let start = Instant::now();
+        if !self.drafts.is_empty() {
+            self.write(rows, pairs)?;
+        }
+        self.count += pairs.len();
+        self.observer.as_mut().map_or(Ok(()), |observer| observer.append(rows, pairs))?;
+        self.busy += start.elapsed();
+        Ok(())
+    }
+}

@@ -1,0 +1,24 @@
+//! Support for the tests that run the program under a real mpirun.
+//!
+//! ```text
+//! let case = Case::stored("water");
+//! let work = Workspace::new(&case);
+//! work.solve(3, &["window.lowest=10"]).expect_code(0);
+//! work.check(&case.eigenvalues[..10]);
+//! ```
+
+// Each test binary uses its own part.
+#![allow(dead_code, unused_imports)]
+
+mod case;
+mod process;
+mod workspace;
+
+pub use case::{Case, data_folder, shared_folder, write_npy};
+pub use process::{PROGRAM, Run, Running, limited, program, signal};
+pub use workspace::{Workspace, python, read_table, snapshot};
+
+/// The top of the checkout.
+pub fn repository() -> &'static std::path::Path {
+    env!("CARGO_MANIFEST_DIR").as_ref()
+}

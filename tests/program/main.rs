@@ -1,0 +1,6 @@
+//! The whole program, under a real mpirun.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod bad_input;
