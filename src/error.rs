@@ -68,6 +68,11 @@ impl Error {
         self
     }
 
+    /// The same finding, where the blame lies elsewhere.
+    pub(crate) fn into_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+
     /// Whose fault it is.
     pub fn kind(&self) -> ErrorKind {
         self.kind

@@ -59,6 +59,22 @@ pub enum Command {
         #[command(flatten)]
         machine: MachineArgs,
     },
+    /// Recheck a result against the matrix: residuals, norms, orthogonality, order, window and count
+    Verify {
+        #[command(flatten)]
+        config: ConfigArgs,
+    },
+    /// Compute strengths and the spectrum from a result, without a new solve
+    #[command(after_help = "Example:\n  bseslice optics my.toml --set 'optics.broadening=50 meV'")]
+    Optics {
+        #[command(flatten)]
+        config: ConfigArgs,
+    },
+    /// Write report.html for a result, finished or not
+    Report {
+        #[command(flatten)]
+        config: ConfigArgs,
+    },
     /// Print the format, order, type and symmetry of matrix files
     Inspect {
         #[arg(required = true, value_name = "FILE")]

@@ -1,16 +1,20 @@
 //! The command line: the only code that prints or exits.
 
+mod analysis;
 mod args;
 mod console;
 mod example;
 mod files;
 mod launch;
+mod optics;
 mod plan;
 mod progress;
+mod report;
 mod setup;
 mod solve;
 mod tables;
 mod threads;
+mod verify;
 
 use crate::error::{ErrorKind, Result};
 use crate::linalg::Comm;
@@ -80,6 +84,9 @@ fn dispatch(world: &Comm, command: &Command, stop: &AtomicBool) -> Result<()> {
     match command {
         Command::Solve { config, overwrite } => solve::run(world, config, *overwrite, stop),
         Command::Plan { config, machine } => plan::run(world, config, machine),
+        Command::Verify { config } => verify::run(world, config),
+        Command::Optics { config } => optics::run(world, config),
+        Command::Report { config } => report::run(world, config),
         Command::Inspect { files, overrides } => files::inspect(world, files, overrides),
         Command::Init { files } => files::init(world, files),
         Command::Example { folder } => world.on_leader(|| example::write(folder)),

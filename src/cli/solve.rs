@@ -1,5 +1,6 @@
 //! `bseslice solve`.
 
+use super::analysis::{Request, write_beside_pairs};
 use super::args::ConfigArgs;
 use super::progress::Monitor;
 use super::setup::{LoadedMatrix, Setup, read_config};
@@ -8,6 +9,7 @@ use crate::cluster::{self, Completeness, Job, Outcome, SliceRecord, Start};
 use crate::config::Config;
 use crate::error::{ErrorKind, Result};
 use crate::linalg::{Comm, blas_runtime};
+use crate::output::names::REPORT;
 use crate::output::{
     Eigenvalues, FORMAT_VERSION, Folder, Problem, Seconds, Status, StoredPairs, Summary, VectorWriter, Versions,
 };
@@ -24,6 +26,7 @@ pub fn run(world: &Comm, args: &ConfigArgs, overwrite: bool, stop: &AtomicBool) 
     let (settings, m) = (&setup.settings, setup.opened.shape.m);
     check_settings(settings, &setup.opened.shape, &setup.machine)?;
     let start = config.start_from()?.map(|earlier| StoredPairs::open(world, &earlier, m)).transpose()?;
+    let mut request = Request::read(world, &config, &setup.opened)?;
     let mut folder = Folder::claim(world, &output.directory, overwrite)?;
 
     let loading = Instant::now();
@@ -32,7 +35,8 @@ pub fn run(world: &Comm, args: &ConfigArgs, overwrite: bool, stop: &AtomicBool) 
     let problem = Problem::new(m, fingerprint, settings);
     let store = folder.store(&problem, settings)?;
 
-    let mut writer = VectorWriter::new(folder.path(), output.vectors, None);
+    let mut observer = request.observer(&matrix);
+    let mut writer = VectorWriter::new(folder.path(), output.vectors, Some(&mut observer));
     let monitor = Monitor::new();
     let job = Job {
         settings,
@@ -57,14 +61,16 @@ pub fn run(world: &Comm, args: &ConfigArgs, overwrite: bool, stop: &AtomicBool) 
     let publish = || {
         let mut summary = summarize(&outcome, &config, &setup, problem);
         let summary = folder.publish(&store, |path| {
+            let mut eigenvalues = Eigenvalues::default();
             if outcome.merged {
                 vector_files.into_iter().try_for_each(|file| file.publish())?;
-                let (values, residuals) = (outcome.values.clone(), outcome.residuals.clone());
-                let eigenvalues = Eigenvalues { values, residuals, oscillator_strengths: None };
+                (eigenvalues.values, eigenvalues.residuals) = (outcome.values.clone(), outcome.residuals.clone());
                 eigenvalues.write(path, summary.unit, outcome.failure.is_none())?;
             }
-            let (write, total) = (writing.elapsed().as_secs_f64(), began.elapsed().as_secs_f64());
-            summary.seconds = Seconds { load, write, total, ..summary.seconds };
+            let write = writing.elapsed().saturating_sub(observer.streaming).as_secs_f64();
+            summary.seconds = Seconds { load, write, ..summary.seconds };
+            write_beside_pairs(path, request, outcome.merged.then_some(observer), eigenvalues, &mut summary);
+            summary.seconds.total = began.elapsed().as_secs_f64();
             Ok(summary)
         })?;
         super::console::print(&closing_table(&summary, &outcome, folder.path()))
@@ -129,5 +135,7 @@ fn closing_table(summary: &Summary, outcome: &Outcome, folder: &Path) -> String 
         (_, Completeness::Guarded) => "complete, and the count is guarded".into(),
         (_, Completeness::Unknown) => "complete, but nothing guards the count".into(),
     };
-    format!("{text}\n{verdict}\nwritten to {} after {}\n", folder.display(), duration(summary.seconds.total))
+    text += &format!("\n{verdict}\nwritten to {} after {}\n", folder.display(), duration(summary.seconds.total));
+    let page = folder.join(REPORT);
+    if page.is_file() { format!("{text}report: {}\n", page.display()) } else { text }
 }

@@ -69,6 +69,10 @@ impl Config {
         Ok(())
     }
 
+    pub(super) fn file(&self) -> &Path {
+        &self.file
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.entries.contains_key(name)
     }

@@ -3,6 +3,7 @@
 mod document;
 mod file;
 mod keys;
+mod optics;
 mod sections;
 mod template;
 pub mod values;

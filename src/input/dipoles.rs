@@ -43,6 +43,8 @@ pub struct DipoleData {
     pub components: Array2<Complex64>,
     /// Cell volume times k-points, in bohr^3, where the files say.
     pub volume: Option<f64>,
+    /// Whether the producer leaves the pole at -lambda out of its own spectrum.
+    pub resonant_only: bool,
     /// The rows of R, where the dipoles had to be matched to them.
     pub transitions: Option<Vec<Transition>>,
 }
@@ -58,6 +60,7 @@ pub fn read_dipoles(source: &DipoleSource, files: &Files, matrix: &Opened) -> Re
             Ok(DipoleData {
                 components: components.map_err(|e| e.at(path.display()))?,
                 volume: None,
+                resonant_only: false,
                 transitions: None,
             })
         }
@@ -90,7 +93,9 @@ fn magic(path: &Path) -> Result<Vec<u8>> {
 
 #[cfg(feature = "netcdf")]
 fn from_yambo(dipoles: &Path, lattice: &Path, files: &Files, matrix: &Opened) -> Result<DipoleData> {
-    yambo::read(dipoles, lattice, files.paths()[0], matrix.transitions.as_deref(), matrix.shape.m)
+    let kernel = files.paths()[0];
+    let data = yambo::read(dipoles, lattice, kernel, matrix.transitions.as_deref(), matrix.shape.m)?;
+    Ok(DipoleData { resonant_only: !matrix.shape.coupled && !yambo::has_antiresonant_block(kernel)?, ..data })
 }
 
 #[cfg(not(feature = "netcdf"))]

@@ -47,13 +47,13 @@ pub struct States {
 }
 
 /// A sink that never fails. Each rank that feeds it ends with the same states.
-pub struct StateCollector<'a> {
-    dipoles: Option<&'a Dipoles>,
+pub struct StateCollector {
+    dipoles: Option<Dipoles>,
     states: States,
 }
 
-impl<'a> StateCollector<'a> {
-    pub fn new(dipoles: Option<&'a Dipoles>) -> Self {
+impl StateCollector {
+    pub fn new(dipoles: Option<Dipoles>) -> Self {
         Self { dipoles, states: States::default() }
     }
 
@@ -62,7 +62,7 @@ impl<'a> StateCollector<'a> {
     }
 }
 
-impl Sink for StateCollector<'_> {
+impl Sink for StateCollector {
     fn begin(&mut self, _rows: &Rows) -> Result<()> {
         self.states = States::default();
         Ok(())
@@ -73,7 +73,7 @@ impl Sink for StateCollector<'_> {
             let batch = first..pairs.len().min(first + STATES_PER_GATHER);
             self.states.compositions.extend(compositions(rows, pairs, batch));
         }
-        if let Some(dipoles) = self.dipoles {
+        if let Some(dipoles) = &self.dipoles {
             self.states.amplitudes.extend(amplitudes(rows, pairs, dipoles));
         }
         Ok(())

@@ -1,7 +1,6 @@
 //! What spectrum is wanted, with every default.
 
 use super::Amplitude;
-use crate::error::{Error, Result};
 use crate::units::Unit;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
@@ -14,13 +13,10 @@ impl Direction {
     pub const AXES: [(&'static str, Self); 3] =
         [("x", Self([1.0, 0.0, 0.0])), ("y", Self([0.0, 1.0, 0.0])), ("z", Self([0.0, 0.0, 1.0]))];
 
-    pub fn new(vector: [f64; 3]) -> Result<Self> {
+    /// `None` unless the vector has a finite length above zero.
+    pub fn new(vector: [f64; 3]) -> Option<Self> {
         let length = vector[0].hypot(vector[1]).hypot(vector[2]);
-        if !length.is_normal() {
-            return Err(Error::input(format!("{vector:?} is not a direction"))
-                .help("give three finite Cartesian components that are not all zero, such as [1, 0, 0]"));
-        }
-        Ok(Self(vector.map(|component| component / length)))
+        length.is_normal().then(|| Self(vector.map(|component| component / length)))
     }
 
     pub fn components(self) -> [f64; 3] {

@@ -29,7 +29,7 @@ fn states_fill_the_sum_rule_on_any_ranks_and_with_any_phases() {
         // In blocks of 4, the third rank holds no row.
         let model = Oscillators::new(Rows::new(comm, M, 4), (1..=M).map(|i| i as f64 / 4.0).collect());
         let (rows, dipoles) = (&model.rows, dipoles());
-        let mut collector = StateCollector::new(Some(&dipoles));
+        let mut collector = StateCollector::new(Some(dipoles.clone()));
         collector.append(rows, &model.pairs(&[1, 2], 0.0)).unwrap();
         collector.begin(rows).unwrap();
         collector.append(rows, &model.pairs(&[0, 1, 2], 0.4)).unwrap();

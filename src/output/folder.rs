@@ -5,7 +5,7 @@
 
 use super::atomic::{self, disk_error};
 use super::lock::Lock;
-use super::names::{EIGENVALUES, LOCK, RESULT_FILES, WORK};
+use super::names::{DERIVED_FILES, EIGENVALUES, LOCK, RESULT_FILES, WORK};
 use super::store::{DiskStore, Label, remove_work};
 use super::{Problem, Status, Summary, table};
 use crate::error::{Error, Result};
@@ -145,7 +145,10 @@ impl Folder {
     /// returns is written last. A complete result needs its slices no longer. Call it on the leader.
     pub fn publish(&mut self, store: &DiskStore, write: impl FnOnce(&Path) -> Result<Summary>) -> Result<Summary> {
         self.lock.iter_mut().for_each(Lock::adopt);
-        RESULT_FILES.iter().try_for_each(|name| atomic::remove(&self.path.join(name)))?;
+        for name in RESULT_FILES {
+            atomic::remove(&self.path.join(name))
+                .or_else(|error| DERIVED_FILES.contains(name).then_some(()).ok_or(error))?;
+        }
         let others = self.work_folders()?.into_iter().filter(|(_, folder)| *folder != store.folder);
         others.into_iter().try_for_each(|(_, folder)| remove_work(&folder))?;
         let summary = write(&self.path)?;
@@ -170,7 +173,7 @@ fn work_name(number: usize) -> String {
     if number == 0 { WORK.into() } else { format!("{WORK}.{number}") }
 }
 
-fn work_number(name: &str) -> Option<usize> {
+pub(super) fn work_number(name: &str) -> Option<usize> {
     let number = name.rsplit_once('.').map_or(Some(0), |(_, digits)| digits.parse::<u32>().ok())? as usize;
     (work_name(number) == name).then_some(number)
 }

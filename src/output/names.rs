@@ -6,6 +6,9 @@ pub const EIGENVECTORS: &str = "eigenvectors.npy";
 pub const LEFT_EIGENVECTORS: &str = "left_eigenvectors.npy";
 pub const NEGATIVE_EIGENVECTORS: &str = "negative_eigenvectors.npy";
 pub const NEGATIVE_LEFT_EIGENVECTORS: &str = "negative_left_eigenvectors.npy";
+pub const STATES: &str = "states.json";
+pub const STATES_TABLE: &str = "states.txt";
+pub const AMPLITUDES: &str = "amplitudes.npy";
 pub const SPECTRUM: &str = "spectrum.txt";
 pub const REPORT: &str = "report.html";
 
@@ -17,9 +20,15 @@ pub const RESULT_FILES: &[&str] = &[
     LEFT_EIGENVECTORS,
     NEGATIVE_EIGENVECTORS,
     NEGATIVE_LEFT_EIGENVECTORS,
+    STATES,
+    STATES_TABLE,
+    AMPLITUDES,
     SPECTRUM,
     REPORT,
 ];
+
+/// Those of them that follow from the pairs. Trouble with one must not cost the pairs.
+pub const DERIVED_FILES: &[&str] = &[STATES, STATES_TABLE, AMPLITUDES, SPECTRUM, REPORT];
 
 /// The folder of an unfinished run. A run that is to replace it works in `slices.1`, and so on.
 pub const WORK: &str = "slices";

@@ -34,6 +34,11 @@ impl StoredPairs {
         Ok(Self { eigenvalues, path, m, offset })
     }
 
+    /// How many pairs to read at once: 64 MB on a rank, and a width at which products run at full speed.
+    pub fn panel_width(rows: &Rows) -> usize {
+        ((64 << 20) * rows.comm.size() / vector_bytes(rows.deal.len)).clamp(8, 512)
+    }
+
     /// The pairs at these positions, counted from 0. Collective over `rows.comm`, and so is its failure.
     pub fn read(&self, positions: Range<usize>, rows: &Rows) -> Result<Pairs> {
         let Eigenvalues { values, residuals, .. } = &self.eigenvalues;

@@ -14,7 +14,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 const LABEL: &str = "problem.json";
-const PLAN: &str = "plan";
+pub(super) const PLAN: &str = "plan";
 
 /// What a work folder is for.
 #[derive(Serialize, Deserialize)]
@@ -53,7 +53,7 @@ fn file_name(stage: Stage, index: usize) -> String {
     format!("{index:05}.{}", if stage == Stage::Finished { "slice" } else { "partial" })
 }
 
-fn index_of(stage: Stage, name: &str) -> Option<usize> {
+pub(super) fn index_of(stage: Stage, name: &str) -> Option<usize> {
     name.split_once('.')?.0.parse().ok().filter(|&index| file_name(stage, index) == name)
 }
 

@@ -27,6 +27,11 @@ pub struct Seconds {
     pub plan: f64,
     pub solve: f64,
     pub write: f64,
+    /// Dipoles, amplitudes, the states' composition and the spectrum, with their files.
+    #[serde(default)]
+    pub optics: f64,
+    #[serde(default)]
+    pub report: f64,
     pub total: f64,
 }
 

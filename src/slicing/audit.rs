@@ -61,7 +61,7 @@ pub struct Findings {
 }
 
 impl Findings {
-    fn fault(&mut self, describe: impl FnOnce() -> String) {
+    pub fn fault(&mut self, describe: impl FnOnce() -> String) {
         self.fault_count += 1;
         if self.faults.len() < LISTED_FAULTS {
             self.faults.push(describe());

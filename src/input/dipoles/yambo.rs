@@ -48,7 +48,12 @@ pub fn read(
         }
     }
     let volume = lattice.cell_volume * lattice.zone.len() as f64;
-    Ok(DipoleData { components, volume: Some(volume), transitions: Some(transitions) })
+    Ok(DipoleData { components, volume: Some(volume), resonant_only: false, transitions: Some(transitions) })
+}
+
+/// Without coupling, it tells a retarded run from a resonant one.
+pub fn has_antiresonant_block(kernel: &Path) -> Result<bool> {
+    Ok(Database::open(kernel, SAME_RUN)?.variable("BSE_ANTI-RESONANT").is_ok())
 }
 
 fn refuse_finite_momentum(kernel: &Path) -> Result<()> {

@@ -1,0 +1,62 @@
+//! The section `[optics]`, and the report's title.
+
+use super::Config;
+use super::values::{self, array, choice, energy, number_where};
+use crate::error::{Error, Result};
+use crate::input::dipoles::DipoleSource;
+use crate::optics::{Direction, LineShape, OpticsSettings, Poles};
+use crate::units::Unit;
+
+/// spectrum.txt then takes 160 MB.
+const MOST_POINTS: f64 = 1e6;
+
+/// In the matrix's unit. Squares of energies beyond these leave the range of a double.
+const ENERGY_LIMITS: (f64, f64) = (1e-100, 1e100);
+
+impl Config {
+    pub fn dipoles(&self) -> Result<Option<DipoleSource>> {
+        let lattice = self.path("optics.lattice")?;
+        Ok(self.path("optics.dipoles")?.map(|dipoles| DipoleSource { dipoles, lattice }))
+    }
+
+    /// Energies are converted to `unit`, the matrix's.
+    pub fn optics(&self, unit: Option<Unit>) -> Result<OpticsSettings> {
+        let width = |value: &_| match energy(unit)(value)? {
+            width if (ENERGY_LIMITS.0..ENERGY_LIMITS.1).contains(&width) => Ok(width),
+            _ => Err("a positive, finite energy".into()),
+        };
+        let range = |value: &_| match array(energy(unit))(value)? {
+            [lower, upper] if -ENERGY_LIMITS.1 < lower && lower < upper && upper < ENERGY_LIMITS.1 => {
+                Ok((lower, upper))
+            }
+            _ => Err("two finite energies that ascend".into()),
+        };
+        let direction = |value: &_| {
+            Direction::new(array(values::number)(value)?).ok_or_else(|| "three finite numbers, not all zero".to_owned())
+        };
+        let points =
+            number_where("a whole number from 2 to 1000000", |x| x.fract() == 0.0 && (2.0..=MOST_POINTS).contains(&x));
+        let volume = self.get("optics.volume", number_where("a positive number", |x| x.is_normal() && x > 0.0))?;
+        if volume.is_some() && unit.is_none() {
+            return Err(Error::input("the dielectric function needs the matrix's unit, which is unknown")
+                .at(self.place("optics.volume"))
+                .help("set `matrix.unit` to Ha, Ry or eV"));
+        }
+        Ok(OpticsSettings {
+            unit,
+            volume,
+            direction: self.choice("optics.direction", direction)?,
+            line_shape: self.get("optics.line_shape", choice(&LineShape::NAMED))?.unwrap_or_default(),
+            poles: self.choice("optics.poles", choice(&Poles::NAMED))?,
+            broadening: self.choice("optics.broadening", width)?,
+            range: self.choice("optics.range", range)?,
+            points: self.choice("optics.points", points)?.map(|points| points as usize),
+        })
+    }
+
+    /// By default the name of the config file.
+    pub fn title(&self) -> Result<String> {
+        let file_name = || self.file().file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        Ok(self.get("output.title", values::text)?.unwrap_or_else(file_name))
+    }
+}

@@ -1,0 +1,254 @@
+//! Draws a chart as SVG, once for a wide screen and once for a phone, so that its text keeps its size.
+
+use maud::{Markup, PreEscaped, html};
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+use std::collections::BTreeMap;
+
+/// The backend rounds to whole units, so a pixel is this many of them.
+const FINE: u32 = 3;
+/// In the backend's measure, in which 16 comes out as 13 pixels.
+const FONT_SIZE: u32 = 16 * FINE;
+/// The class that the style sheet shows or hides, with the width and height in pixels.
+const SCREENS: [(&str, u32, u32); 2] = [("wide", 900, 290), ("narrow", 350, 250)];
+/// Pixels for each label of the x axis, enough for ten digits.
+const LABEL_PITCH: u32 = 75;
+/// A narrower range, relative to its ends, is widened: its labels would need more than ten digits.
+const NARROWEST_RANGE: f64 = 1e-5;
+
+/// Okabe and Ito's colours, which stay apart in colour blindness.
+pub const PALETTE: [RGBColor; 6] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+];
+pub const GREY: RGBColor = RGBColor(90, 96, 104);
+
+pub type Point = (f64, f64);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ticks {
+    Plain,
+    Whole,
+    /// The coordinate is the exponent.
+    PowersOfTen,
+}
+
+pub struct Axis {
+    title: String,
+    lower: f64,
+    upper: f64,
+    ticks: Ticks,
+}
+
+impl Axis {
+    /// The axis that spans the finite ones among `values`. It is never empty.
+    pub fn spanning(title: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
+        let finite = values.into_iter().filter(|value| value.is_finite());
+        let (lower, upper) = finite.map(|v| (v, v)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
+        let least = NARROWEST_RANGE * lower.abs().max(upper.abs());
+        let (lower, upper) = match upper - lower {
+            _ if !least.is_normal() => (0.0, 1.0),
+            span if span < least => (lower - least, upper + least),
+            _ => (lower, upper),
+        };
+        Self { title: title.into(), lower, upper, ticks: Ticks::Plain }
+    }
+
+    pub fn with_ticks(self, ticks: Ticks) -> Self {
+        Self { ticks, ..self }
+    }
+
+    /// Leaves room at each end that is not zero.
+    pub fn padded(self) -> Self {
+        let room = |end: f64| if end == 0.0 { 0.0 } else { 0.05 * (self.upper - self.lower) };
+        Self { lower: self.lower - room(self.lower), upper: self.upper + room(self.upper), ..self }
+    }
+
+    pub fn range(&self) -> (f64, f64) {
+        (self.lower, self.upper)
+    }
+
+    fn holds(&self, value: f64) -> bool {
+        (self.lower..=self.upper).contains(&value)
+    }
+
+    fn label(&self, value: f64) -> String {
+        // Rounding far below a tick's step turns 0.30000000000000004 into 0.3.
+        let decimals = (3.0 - (self.upper - self.lower).log10().floor()) as i32;
+        let steps = (value * 10f64.powi(decimals)).round();
+        let value = format!("{steps}e{}", -decimals).parse().unwrap_or(value) + 0.0;
+        match self.ticks {
+            Ticks::Whole | Ticks::PowersOfTen if value.fract() != 0.0 => String::new(),
+            Ticks::PowersOfTen => format!("1e{value}"),
+            _ if value == 0.0 || (1e-2..1e5).contains(&self.lower.abs().max(self.upper.abs())) => value.to_string(),
+            _ => format!("{value:e}"),
+        }
+    }
+
+    /// Which of `pixels` columns a value falls into.
+    fn column(&self, value: f64, pixels: u32) -> i64 {
+        ((value - self.lower) / (self.upper - self.lower) * f64::from(pixels)) as i64
+    }
+}
+
+pub enum Marks {
+    /// Ascending in x.
+    Line(Vec<Point>),
+    /// A line with a dot at each point.
+    Dotted(Vec<Point>),
+    /// From y = 0 up to each point.
+    Sticks(Vec<Point>),
+    /// Opposite corners.
+    Boxes(Vec<[Point; 2]>),
+    /// Dashed, over the whole height.
+    Cuts(Vec<f64>),
+}
+
+pub struct Layer {
+    /// Its entry in the legend, if any.
+    pub name: Option<String>,
+    pub color: RGBColor,
+    pub marks: Marks,
+}
+
+impl Layer {
+    pub fn named(name: impl Into<String>, color: RGBColor, marks: Marks) -> Self {
+        Self { name: Some(name.into()), color, marks }
+    }
+}
+
+pub struct Chart {
+    /// For the page's anchors and for screen readers.
+    pub name: &'static str,
+    pub x: Axis,
+    pub y: Axis,
+    /// A second scale for the same height.
+    pub right: Option<Axis>,
+    pub layers: Vec<Layer>,
+}
+
+type Canvas<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+impl Chart {
+    pub fn figure(&self) -> Markup {
+        html! {
+            figure data-chart=(self.name) {
+                @for (class, width, height) in SCREENS {
+                    @let mut svg = String::new();
+                    @match self.draw(&mut svg, width, height) {
+                        Ok(()) => div class=(class) role="img" aria-label={ "Plot: " (self.name) } { (PreEscaped(svg)) },
+                        Err(cause) => p class=(class) { "This plot could not be drawn: " (cause) },
+                    }
+                }
+                figcaption {
+                    @for Layer { name, color: RGBColor(r, g, b), .. } in &self.layers {
+                        @if let Some(name) = name {
+                            span { i style={ "background:rgb(" (r) "," (g) "," (b) ")" } {} (name) }
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    fn draw(&self, svg: &mut String, width: u32, height: u32) -> Drawn {
+        let area = SVGBackend::with_string(svg, (width * FINE, height * FINE)).into_drawing_area();
+        let (x, y, right) = (&self.x, &self.y, self.right.as_ref());
+        let mut canvas = ChartBuilder::on(&area)
+            .margin_top(8 * FINE)
+            .margin_right(if right.is_some() { 0 } else { 24 * FINE })
+            .x_label_area_size(42 * FINE)
+            .y_label_area_size(66 * FINE)
+            .right_y_label_area_size(if right.is_some() { 66 * FINE } else { 0 })
+            .build_cartesian_2d(x.lower..x.upper, y.lower..y.upper)?;
+        let (font, ink) = (("sans-serif", FONT_SIZE).into_font().color(&GREY), GREY.stroke_width(FINE));
+        let plot_width = canvas.plotting_area().dim_in_pixel().0 / FINE;
+        canvas
+            .configure_mesh()
+            .x_desc(&x.title)
+            .y_desc(&y.title)
+            .x_labels((plot_width / LABEL_PITCH + 2) as usize)
+            .y_labels(7)
+            .x_label_formatter(&|&value| x.label(value))
+            .y_label_formatter(&|&value| y.label(value))
+            .label_style(font.clone())
+            .axis_style(ink)
+            .set_all_tick_mark_size(3 * FINE)
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.07).stroke_width(FINE))
+            .draw()?;
+        self.layers.iter().try_for_each(|layer| self.draw_layer(&mut canvas, layer, plot_width))?;
+        if let Some(right) = right {
+            canvas
+                .set_secondary_coord(x.lower..x.upper, right.lower..right.upper)
+                .configure_secondary_axes()
+                .y_desc(&right.title)
+                .y_labels(7)
+                .y_label_formatter(&|&value| right.label(value))
+                .label_style(font)
+                .axis_style(ink)
+                .draw()?;
+        }
+        area.present()
+    }
+
+    /// However many points there are, what is drawn grows only with the width.
+    fn draw_layer(&self, canvas: &mut Canvas, layer: &Layer, pixels: u32) -> Drawn {
+        let (thin, thick) = (layer.color.stroke_width(FINE), layer.color.stroke_width(3 * FINE / 2 + 1));
+        let shown = |points: &[Point]| -> Vec<Point> {
+            points.iter().copied().filter(|&(x, y)| self.x.holds(x) && y.is_finite()).collect()
+        };
+        match &layer.marks {
+            Marks::Line(points) => canvas.draw_series([PathElement::new(self.outline(&shown(points), pixels), thick)]),
+            Marks::Dotted(points) => {
+                let points = self.outline(&shown(points), pixels / 8);
+                canvas.draw_series([PathElement::new(points.clone(), thin)])?;
+                canvas.draw_series(points.iter().map(|&point| Circle::new(point, 2 * FINE, layer.color.filled())))
+            }
+            Marks::Sticks(points) => {
+                let tallest = self.one_a_column(shown(points), pixels).filter(|&(_, y)| y > 0.0);
+                canvas.draw_series(tallest.map(|(x, y)| PathElement::new([(x, 0.0), (x, y)], thin)))
+            }
+            Marks::Boxes(boxes) => {
+                canvas.draw_series(boxes.iter().map(|&corners| Rectangle::new(corners, layer.color.mix(0.6).filled())))
+            }
+            Marks::Cuts(places) => {
+                let tops = shown(&places.iter().map(|&x| (x, self.y.upper)).collect::<Vec<_>>());
+                let dashed = |top: Point| {
+                    plotters::element::DashedPathElement::new([top, (top.0, self.y.lower)], 6 * FINE, 6 * FINE, thin)
+                };
+                canvas.draw_series(self.one_a_column(tops, pixels / 8).map(dashed))
+            }
+        }
+        .map(drop)
+    }
+
+    /// The lowest and the highest point of each column, in their order, so that no peak is lost.
+    fn outline(&self, points: &[Point], pixels: u32) -> Vec<Point> {
+        let columns = points.chunk_by(|a, b| self.x.column(a.0, pixels) == self.x.column(b.0, pixels));
+        let extremes = columns.flat_map(|column| {
+            let by_height = |a: &&Point, b: &&Point| a.1.total_cmp(&b.1);
+            let mut ends = [column.iter().min_by(by_height), column.iter().max_by(by_height)].map(|end| end.copied());
+            ends.sort_by(|a, b| a.partial_cmp(b).expect("the points are finite"));
+            ends.into_iter().flatten()
+        });
+        let mut outline: Vec<Point> = extremes.collect();
+        outline.dedup();
+        outline
+    }
+
+    /// The highest point of each column.
+    fn one_a_column(&self, points: Vec<Point>, pixels: u32) -> impl Iterator<Item = Point> + use<> {
+        let mut highest = BTreeMap::new();
+        for point in points {
+            let kept: &mut Point = highest.entry(self.x.column(point.0, pixels)).or_insert(point);
+            *kept = if point.1 > kept.1 { point } else { *kept };
+        }
+        highest.into_values()
+    }
+}

@@ -1,0 +1,40 @@
+//! A look at the work of a run that has left no summary. It changes nothing, so the run may be alive.
+
+use super::folder::work_number;
+use super::sealed::unseal;
+use super::store::{Label, PLAN, index_of};
+use super::{Problem, atomic, slice_file};
+use crate::cluster::{SliceRecord, Stage};
+use crate::settings::Settings;
+use crate::slicing::Plan;
+use std::path::{Path, PathBuf};
+
+pub struct Unfinished {
+    pub problem: Problem,
+    pub settings: Settings,
+    pub plan: Plan,
+    /// The finished ones, ascending.
+    pub slices: Vec<SliceRecord>,
+}
+
+fn newest_work(folder: &Path) -> Option<PathBuf> {
+    let numbered =
+        atomic::list(folder).ok()?.into_iter().filter_map(|name| Some((work_number(&name)?, folder.join(name))));
+    numbered.filter(|(_, work)| Label::exists_in(work)).max().map(|(_, work)| work)
+}
+
+impl Unfinished {
+    pub fn exists_in(folder: &Path) -> bool {
+        newest_work(folder).is_some()
+    }
+
+    /// `None` unless a run in this result folder has stored its plan. Local.
+    pub fn read(folder: &Path) -> Option<Self> {
+        let work = newest_work(folder)?;
+        let Label { problem, settings, .. } = Label::read(&work)?;
+        let (plan, _) = unseal(&std::fs::File::open(work.join(PLAN)).ok()?)?;
+        let record = |name: &String| slice_file::check(&work.join(name), &problem, index_of(Stage::Finished, name)?);
+        let slices = atomic::list(&work).ok()?.iter().filter_map(record).collect();
+        Some(Self { problem, settings: serde_json::from_value(settings).ok()?, plan, slices })
+    }
+}
