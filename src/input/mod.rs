@@ -1,16 +1,26 @@
 //! Reads R and C from the files that other programs write.
 
 pub mod dipoles;
+mod binary;
+mod formats;
+mod limits;
+mod load;
+mod problem;
+mod small;
 mod source;
+mod stored;
+mod text;
 
+pub use load::{check_memory, load};
+pub use problem::open;
+pub use small::{SmallArray, read_array};
 pub use source::{Files, Format, MatrixSource, ReadOptions, Scalar, Shift, Triangle};
 
 use crate::error::{Error, Result};
 use crate::linalg::Comm;
 use crate::machine::Machine;
-use crate::operator::{Blocks, Field, Shape};
+use crate::operator::{Blocks, Shape};
 use crate::units::Unit;
-use num_complex::Complex64;
 use std::path::{Path, PathBuf};
 
 /// A matrix whose headers have been read and checked.
@@ -22,6 +32,8 @@ pub struct Opened {
     pub formats: Vec<Format>,
     /// One for each row of R, where the file says.
     pub transitions: Option<Vec<Transition>>,
+    problem: problem::Problem,
+    notes: Vec<String>,
 }
 
 /// An electron-hole pair. All indices count from 1, as the producer's do.
@@ -80,28 +92,8 @@ pub struct SymmetryError {
     pub relative: f64,
 }
 
-/// A small array, whole on this rank.
-#[derive(Clone, Debug, PartialEq)]
-pub struct SmallArray {
-    /// A text table has the shape (lines, numbers on a line).
-    pub shape: Vec<usize>,
-    pub field: Field,
-    /// The last index runs fastest. All are finite.
-    pub values: Vec<Complex64>,
-}
-
 fn unread(path: &Path) -> Error {
     Error::system("no reader is built yet").at(path.display())
-}
-
-/// Reads the headers only. Local: under MPI, pass the outcome through `Comm::agree`.
-pub fn open(source: &MatrixSource) -> Result<Opened> {
-    Err(unread(source.files.paths()[0]))
-}
-
-/// Gives each rank of `comm` its share of one copy of the matrix. Collective, and so is its failure.
-pub fn load(_comm: &Comm, _opened: &Opened, _block_size: usize, _machine: &Machine) -> Result<Loaded> {
-    Err(unread("".as_ref()))
 }
 
 /// Reads one file and measures its symmetry. Collective, and so is its failure; `comm` must be a real one.
@@ -114,7 +106,3 @@ pub fn identify(_comm: &Comm, paths: &[PathBuf], _machine: &Machine) -> Result<M
     Err(unread(&paths[0]))
 }
 
-/// Reads a .npy file or a text table of any shape. Local.
-pub fn read_array(path: &Path) -> Result<SmallArray> {
-    Err(unread(path))
-}

@@ -95,6 +95,14 @@ impl Scalar {
         ("complex128", Self::Complex128),
     ];
 
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::Float32 => 4,
+            Self::Float64 | Self::Complex64 => 8,
+            Self::Complex128 => 16,
+        }
+    }
+
     pub fn field(self) -> Field {
         match self {
             Self::Float32 | Self::Float64 => Field::Real,

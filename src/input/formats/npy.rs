@@ -1,0 +1,182 @@
+//! NumPy's .npy arrays, alone or inside an archive.
+
+use crate::error::{Error, Result};
+use crate::input::binary::{Courier, Encoding, InputFile, Number, damaged, read_failure, require_bytes};
+use crate::input::stored::{Contents, Holding, Sink, Stored};
+use crate::input::{Format, Scalar, Transition, limits};
+use ndarray_npy::npy::header::Header;
+use num_complex::Complex64;
+use std::io::Read;
+use std::ops::Range;
+use std::rc::Rc;
+
+pub const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// NumPy's own limit, far above the header of any plain array.
+const MAX_HEADER_BYTES: usize = 10_000;
+
+/// What a header says, checked against the bytes that follow it.
+#[derive(Clone)]
+pub struct Array {
+    pub shape: Vec<usize>,
+    pub fortran_order: bool,
+    pub encoding: Encoding,
+    /// Of the first entry, from the start of the header.
+    pub offset: u64,
+}
+
+/// Lends a courier over the bytes of an array, and tells at which offset its header starts.
+pub type Access = Rc<dyn Fn(Encoding, &mut dyn FnMut(&mut Courier, u64) -> Result<()>) -> Result<()>>;
+
+pub fn open(file: &InputFile) -> Result<Contents> {
+    let array = Array::read(&mut file.clone(), file.len)?;
+    let holding = array.holding(&in_place(file, 0))?;
+    Ok(Contents { transitions: array.transitions(), ..Contents::new(Format::Npy, array.layout(), holding) })
+}
+
+/// Access to an array that lies unpacked in `file` from byte `start`.
+pub fn in_place(file: &InputFile, start: u64) -> Access {
+    let file = file.clone();
+    Rc::new(move |encoding, work| work(&mut Courier::new(&mut file.clone(), encoding), start))
+}
+
+impl Array {
+    /// Reads the header of an array that takes `len` bytes in all.
+    pub fn read(reader: &mut impl Read, len: u64) -> Result<Self> {
+        let mut bytes = vec![0; MAGIC.len() + 6];
+        reader.read_exact(&mut bytes).map_err(read_failure)?;
+        let length = match bytes.strip_prefix(MAGIC) {
+            Some(&[1, _, low, high, _, _]) => 10 + usize::from(u16::from_le_bytes([low, high])),
+            Some(&[2 | 3, _, a, b, c, d]) => 12 + u32::from_le_bytes([a, b, c, d]) as usize,
+            _ => return Err(damaged("it does not start as a .npy array of version 1, 2 or 3 does")),
+        };
+        require_bytes(len, length as u128)?;
+        let known = bytes.len();
+        if !(known..=MAX_HEADER_BYTES).contains(&length) {
+            return Err(damaged(format!("its header claims to be {length} bytes long")));
+        }
+        bytes.resize(length, 0);
+        reader.read_exact(&mut bytes[known..]).map_err(read_failure)?;
+        // The shape is the only bracket in a plain header. Nesting would also make the parser very slow.
+        if bytes[known..].iter().filter(|byte| b"([{".contains(byte)).count() > 2 {
+            return Err(Error::input("the array is structured: its entries are records").help(SAVE_PLAIN));
+        }
+        let header = Header::from_reader(&mut &bytes[..]).map_err(|_| damaged("its header is not one of NumPy's"))?;
+        let encoding = encoding(header.type_descriptor.as_string().map_or("", String::as_str))?;
+        let data = header.shape.iter().fold(encoding.bytes() as u128, |size, &axis| size.saturating_mul(axis as u128));
+        require_bytes(len, data.saturating_add(length as u128))?;
+        Ok(Self { shape: header.shape, fortran_order: header.layout.is_fortran(), encoding, offset: length as u64 })
+    }
+
+    pub fn layout(&self) -> String {
+        let order = if self.fortran_order { "Fortran" } else { "C" };
+        format!("shape {:?}, {order} order{}", self.shape, if self.encoding.big_endian { ", big-endian" } else { "" })
+    }
+
+    /// One matrix, or R and C stacked along a first axis of length 2.
+    pub fn holding(&self, access: &Access) -> Result<Holding> {
+        let Some(shape) = self.stacked() else { return self.matrix(access).map(Holding::Matrix) };
+        let first = Self { shape: shape.to_vec(), ..self.clone() };
+        let r = first.matrix(access)?;
+        let second = Self { offset: self.offset + (r.rows * r.columns * self.encoding.bytes()) as u64, ..first };
+        Ok(Holding::Blocks { r, c: Some(second.matrix(access)?), anti_resonant: None })
+    }
+
+    fn stacked(&self) -> Option<&[usize]> {
+        self.shape.strip_prefix(&[2]).filter(|rest| !self.fortran_order && !rest.is_empty() && rest.len() % 2 == 0)
+    }
+
+    /// The first half of the axes counts the rows and the second the columns, as `reshape` would have it.
+    pub fn matrix(&self, access: &Access) -> Result<Stored> {
+        let (row_axes, column_axes) = self.shape.split_at(self.shape.len() / 2);
+        if self.shape.len() != 2 && (row_axes.is_empty() || row_axes != column_axes) {
+            return Err(Error::input(format!("an array of shape {:?} is not a matrix", self.shape))
+                .help("save the shape (m, m), PySCF's (occupied, virtual, occupied, virtual), or R and C as (2, m, m) in C order"));
+        }
+        let order = |axes: &[usize]| limits::order(axes.iter().fold(1, |len: usize, &axis| len.saturating_mul(axis)));
+        let (rows, columns) = (order(row_axes)?, order(column_axes)?);
+        let (lines, length) = if self.fortran_order { (columns, rows) } else { (rows, columns) };
+        let reversed_axes = (self.fortran_order && row_axes.len() > 1).then(|| row_axes.to_vec());
+        let (access, encoding, offset) = (access.clone(), self.encoding, self.offset);
+        let scan = Box::new(move |sink: &mut dyn Sink| {
+            access(encoding, &mut |courier, start| match &reversed_axes {
+                Some(axes) => courier.array(lines, length, start + offset, &mut Renumbered::new(axes, sink)),
+                None => courier.array(lines, length, start + offset, sink),
+            })
+        });
+        let stored = match encoding.number {
+            Number::Float(scalar) => Stored::new(rows, columns, scalar, scan),
+            Number::Whole { bytes, signed } => Stored {
+                scalar: format!("{}int{}", if signed { "" } else { "u" }, 8 * bytes),
+                ..Stored::new(rows, columns, Scalar::Float64, scan)
+            },
+        };
+        Ok(Stored { by_rows: !self.fortran_order, ..stored })
+    }
+
+    /// PySCF's axes are (occupied, virtual, occupied, virtual). Call it once the shape has passed as a matrix.
+    pub fn transitions(&self) -> Option<Vec<Transition>> {
+        let &[occupied, unoccupied, _, _] = self.stacked().unwrap_or(&self.shape) else { return None };
+        let (occupied, all) = (occupied as u32, (occupied + unoccupied) as u32);
+        let pair = |valence, conduction| Transition { k_point: 1, valence, conduction, spin: 1 };
+        Some((1..=occupied).flat_map(|i| (occupied + 1..=all).map(move |a| pair(i, a))).collect())
+    }
+}
+
+const SAVE_PLAIN: &str = "save a plain array: numpy.save(path, numpy.asarray(matrix, dtype=complex))";
+
+fn encoding(descriptor: &str) -> Result<Encoding> {
+    let code = descriptor.trim_start_matches(['<', '>', '|', '=']);
+    let number = match code.as_bytes() {
+        b"f4" => Number::Float(Scalar::Float32),
+        b"f8" => Number::Float(Scalar::Float64),
+        b"c8" => Number::Float(Scalar::Complex64),
+        b"c16" => Number::Float(Scalar::Complex128),
+        &[kind @ (b'i' | b'u'), size @ (b'1' | b'2' | b'4' | b'8')] => {
+            Number::Whole { bytes: usize::from(size - b'0'), signed: kind == b'i' }
+        }
+        [b'O', ..] => {
+            return Err(Error::input("the array holds pickled Python objects, which are never loaded")
+                .help(format!("{SAVE_PLAIN}; write a sparse matrix with scipy.io.mmwrite")));
+        }
+        _ => {
+            let finding =
+                format!("the type `{}` is not read: only floats of 32 and 64 bits and integers", code.escape_debug());
+            return Err(Error::input(finding).help(SAVE_PLAIN));
+        }
+    };
+    Ok(Encoding { number, big_endian: descriptor.starts_with('>') })
+}
+
+/// For each position in Fortran order, the position of the same entry in C order.
+pub fn c_positions(axes: &[usize]) -> impl Iterator<Item = usize> {
+    (0..axes.iter().product()).map(move |fortran| {
+        axes.iter().fold((fortran, 0), |(rest, position), &axis| (rest / axis, position * axis + rest % axis)).1
+    })
+}
+
+/// Gives an array in Fortran order the numbering of C order, so that R and C match however each was saved.
+struct Renumbered<'a> {
+    positions: Vec<usize>,
+    sink: &'a mut dyn Sink,
+}
+
+impl<'a> Renumbered<'a> {
+    fn new(axes: &[usize], sink: &'a mut dyn Sink) -> Self {
+        Self { positions: c_positions(axes).collect(), sink }
+    }
+}
+
+impl Sink for Renumbered<'_> {
+    fn wanted(&self, line: usize, spans: &mut Vec<Range<usize>>) {
+        spans.extend(self.wants(line).then_some(0..self.positions.len()));
+    }
+
+    fn wants(&self, line: usize) -> bool {
+        self.sink.wants(self.positions[line])
+    }
+
+    fn entry(&mut self, line: usize, index: usize, value: Complex64) {
+        self.sink.entry(self.positions[line], self.positions[index], value);
+    }
+}

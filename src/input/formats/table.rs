@@ -1,0 +1,184 @@
+//! A plain table of numbers, one row of the matrix on each line.
+
+use crate::error::{Error, Result};
+use crate::input::binary::InputFile;
+use crate::input::stored::{Contents, Holding, Sink, Stored};
+use crate::input::text::{self, Digits, Lines, Numbers, has_complex_mark};
+use crate::input::{Format, Scalar, limits};
+use crate::operator::Field;
+use num_complex::Complex64;
+
+/// A file with more lines of words than this before its first numbers is not a table.
+const MAX_TITLE_LINES: usize = 100;
+
+/// The lines of words before the first line of numbers.
+#[derive(Clone, Default)]
+pub struct Title {
+    lines: usize,
+    /// Why the last of them is not numbers.
+    fault: Option<Error>,
+}
+
+impl Title {
+    /// Moves to the first line of numbers, and parses it.
+    pub fn pass(lines: &mut Lines, numbers: &mut Numbers) -> Result<Self> {
+        let mut title = Self::default();
+        while title.lines <= MAX_TITLE_LINES && lines.advance_to_data()? {
+            match numbers.read(lines) {
+                Ok([]) => title.lines += 1,
+                Ok(_) => return Ok(title),
+                Err(fault) => title = Self { lines: title.lines + 1, fault: Some(fault) },
+            }
+        }
+        Err(title.fault.unwrap_or_else(|| Error::input("the file holds no numbers").help("is this the right file?")))
+    }
+}
+
+/// The extent of a table, found without parsing most of it.
+#[derive(Clone)]
+pub struct Table {
+    file: InputFile,
+    title: Title,
+    /// Lines before the first row, not counting blank ones and comments.
+    skipped_lines: usize,
+    /// Numbers before the first entry of a row.
+    skipped_numbers: usize,
+    /// Whether two numbers make one entry.
+    paired: bool,
+    pub rows: usize,
+    /// Numbers on a line.
+    pub numbers: usize,
+    pub field: Field,
+    digits: Digits,
+}
+
+impl Table {
+    pub fn measure(file: &InputFile) -> Result<Self> {
+        let (mut lines, mut numbers) = (Lines::new(file)?, Numbers::default());
+        let title = Title::pass(&mut lines, &mut numbers)?;
+        let (mut rows, mut complex, mut digits) = (0, false, Digits::default());
+        loop {
+            rows += 1;
+            complex = complex || has_complex_mark(lines.text());
+            digits.observe(lines.text());
+            if !lines.advance_to_data()? {
+                break;
+            }
+        }
+        Ok(Self {
+            file: file.clone(),
+            skipped_lines: title.lines,
+            title,
+            skipped_numbers: 0,
+            paired: false,
+            rows: limits::order(rows)?,
+            numbers: limits::order(numbers.values.len())?,
+            field: if complex { Field::Complex } else { Field::Real },
+            digits,
+        })
+    }
+
+    /// Calls `visit` with the number and the contents of each row that `wants` asks for.
+    pub fn for_each_row<T: ?Sized>(
+        &self,
+        target: &mut T,
+        wants: impl Fn(&T, usize) -> bool,
+        mut visit: impl FnMut(&mut T, usize, &Numbers),
+    ) -> Result<()> {
+        let (mut lines, mut numbers) = (Lines::new(&self.file)?, Numbers::default());
+        lines.skip_data(self.skipped_lines)?;
+        for row in 0..self.rows {
+            lines.advance_to_data()?;
+            if wants(target, row) {
+                if numbers.read(&lines)?.len() != self.numbers {
+                    return Err(numbers.wrong_count(&lines, format!("{} numbers, as in the first row", self.numbers)));
+                }
+                visit(target, row, &numbers);
+            }
+        }
+        Ok(())
+    }
+
+    fn columns(&self) -> usize {
+        (self.numbers - self.skipped_numbers) / if self.paired { 2 } else { 1 }
+    }
+
+    fn stored(self) -> Stored {
+        let (rows, columns, field, digits) = (self.rows, self.columns(), self.field, self.digits);
+        let scan = Box::new(move |sink: &mut dyn Sink| {
+            self.for_each_row(sink, Sink::wants, |sink, row, numbers| {
+                let values = &numbers.values[self.skipped_numbers..];
+                if self.paired {
+                    let pairs = values.as_chunks().0.iter().map(|[re, im]| Complex64::new(re.re, im.re));
+                    sink.run(row, 0, &pairs.collect::<Vec<_>>());
+                } else {
+                    sink.run(row, 0, values);
+                }
+            })
+        });
+        Stored { by_rows: true, ..text::stored(rows, columns, field, digits, scan) }
+    }
+
+    /// Leaves out a first line that gives the size, or numbers the columns.
+    fn drop_heading(&mut self) -> Result<bool> {
+        let (mut lines, mut numbers) = (Lines::new(&self.file)?, Numbers::default());
+        lines.skip_data(self.skipped_lines + 1)?;
+        let first = numbers.read(&lines)?.to_vec();
+        let Some(rows) = lines.advance_to_data()?.then_some(self.rows - 1) else { return Ok(false) };
+        let width = numbers.read(&lines)?.len();
+        let gives_size = first.len() <= 2 && first.iter().all(|&size| size == Complex64::from(rows as f64));
+        let is_heading = (gives_size && (width == rows || width == 2 * rows)) || (rows == width && counts_up(&first));
+        if is_heading && (first.len(), self.rows) != (width, width) {
+            (self.rows, self.numbers, self.skipped_lines) = (rows, width, self.skipped_lines + 1);
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// Leaves out a first column that numbers the rows.
+    fn drop_row_numbers(&mut self) -> Result<bool> {
+        if self.numbers != self.rows + 1 || self.rows == 1 {
+            return Ok(false);
+        }
+        let mut first_column = Vec::new();
+        self.for_each_row(&mut first_column, |_, _| true, |column, _, numbers| column.push(numbers.values[0]))?;
+        self.skipped_numbers = usize::from(counts_up(&first_column));
+        Ok(self.skipped_numbers > 0)
+    }
+}
+
+/// Whether these are 0, 1, 2, ... or 1, 2, 3, ...
+fn counts_up(values: &[Complex64]) -> bool {
+    [0u32, 1]
+        .into_iter()
+        .any(|first| values.iter().zip(first..).all(|(&value, count)| value == f64::from(count).into()))
+}
+
+pub fn open(file: &InputFile, scalar: Option<Scalar>) -> Result<Contents> {
+    let mut table = Table::measure(file)?;
+    let mut layout = String::from("table");
+    if table.drop_heading()? {
+        layout += ", with a heading";
+    }
+    if table.drop_row_numbers()? {
+        layout += ", with numbered rows";
+    }
+    let mut notes = Vec::new();
+    if table.field == Field::Real
+        && table.columns() == 2 * table.rows
+        && scalar.is_none_or(|scalar| scalar.field() == Field::Complex)
+    {
+        (table.paired, table.field) = (true, Field::Complex);
+        layout += ", real and imaginary parts in turn";
+        notes.push("a table with twice as many columns as rows is read as real and imaginary parts in turn".into());
+    }
+    if table.rows != table.columns() {
+        // A damaged line says more than the shape does.
+        table.for_each_row(&mut (), |_, row| row < MAX_TITLE_LINES || row + 1 == table.rows, |_, _, _| {})?;
+        if let Some(fault) = table.title.fault.clone().filter(|_| table.rows + 1 == table.columns()) {
+            let finding = format!("the table is cut off by one row, or its first row is damaged ({})", fault.message());
+            return Err(Error::input(finding).help("a line that is not all numbers counts as a title"));
+        }
+    }
+    Ok(Contents { notes, ..Contents::new(Format::Text, layout, Holding::Matrix(table.stored())) })
+}

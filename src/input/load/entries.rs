@@ -1,0 +1,118 @@
+//! What is done with repaired blocks of either storage: the shift, the diagonal and the fingerprint.
+
+use super::{dense, sparse};
+use crate::error::{Error, Result};
+use crate::linalg::Comm;
+use crate::operator::{Block, Blocks, DenseBlocks, Field};
+use num_complex::Complex64;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// R and C at one place of the diagonal.
+#[derive(Clone, Copy)]
+pub struct OnDiagonal {
+    pub index: usize,
+    pub r: f64,
+    pub c: Complex64,
+}
+
+/// The global index, local row and local column of my entries on the diagonal.
+fn dense_diagonal(blocks: &DenseBlocks) -> impl Iterator<Item = (usize, usize, usize)> + use<> {
+    let rows = blocks.rows;
+    blocks.columns.globals().enumerate().filter_map(move |(column, index)| Some((index, rows.local(index)?, column)))
+}
+
+/// My part of the diagonal, ascending, with zeros where a sparse matrix stores nothing.
+pub fn diagonal(blocks: &Blocks) -> Box<dyn Iterator<Item = OnDiagonal> + '_> {
+    match blocks {
+        Blocks::Dense(blocks) => Box::new(dense_diagonal(blocks).map(|(index, row, column)| OnDiagonal {
+            index,
+            r: dense::entry(blocks, Block::R, row, column).re,
+            c: if blocks.shape.coupled { dense::entry(blocks, Block::C, row, column) } else { Complex64::ZERO },
+        })),
+        Blocks::Sparse(blocks) => {
+            let mut stored = blocks.entries.iter().filter(|entry| entry.row == entry.column).peekable();
+            Box::new(blocks.rows.deal.globals().map(move |index| {
+                let entry = stored.next_if(|entry| entry.row as usize == index);
+                let (r, c) = entry.map_or((0.0, Complex64::ZERO), |entry| (entry.r.re, entry.c));
+                OnDiagonal { index, r, c }
+            }))
+        }
+    }
+}
+
+pub fn shift_diagonal(blocks: &mut Blocks, shift: f64) {
+    match blocks {
+        Blocks::Dense(blocks) => {
+            let width = blocks.shape.field.width();
+            for (_, row, column) in dense_diagonal(blocks) {
+                blocks.column_mut(Block::R, column)[width * row] += shift;
+            }
+        }
+        Blocks::Sparse(blocks) => sparse::shift_diagonal(blocks, shift),
+    }
+}
+
+/// A definite matrix has R[i,i] > |C[i,i]|. Real blocks that are exchanged show only here. Collective.
+pub fn check_diagonal(comm: &Comm, blocks: &Blocks) -> Result<()> {
+    let Some(OnDiagonal { index, r, c }) = diagonal(blocks).find(|entry| entry.r <= entry.c.norm()) else {
+        return comm.agree(Ok(()));
+    };
+    if c == Complex64::ZERO {
+        return comm.agree(Err(Error::not_definite(format!("R[{index},{index}] = {r:.3e} is not positive")).help(
+            "the diagonal of R must include the transition energies, and each must be positive; \
+             if the file holds the whole H, name it as `matrix.h`",
+        )));
+    }
+    let error = Error::not_definite(format!(
+        "R[{index},{index}] = {r:.3e} is not above |C[{index},{index}]| = {:.3e}",
+        c.norm()
+    ));
+    let exchanged = "are `matrix.r` and `matrix.c` exchanged? If not, the reference state is unstable";
+    comm.agree(Err(if c.re > r.abs() { error.help(exchanged) } else { error }))
+}
+
+/// A sum of one hash for each nonzero entry of the upper triangles, so that no layout changes it. Collective.
+pub fn fingerprint(comm: &Comm, blocks: &Blocks) -> u64 {
+    let mine = match blocks {
+        Blocks::Dense(blocks) => {
+            let stored = &[Block::R, Block::C][..1 + usize::from(blocks.shape.coupled)];
+            stored.iter().fold(0, |sum: u64, &block| sum.wrapping_add(dense_hash(blocks, block)))
+        }
+        Blocks::Sparse(blocks) => {
+            blocks.entries.iter().filter(|entry| entry.row <= entry.column).fold(0, |sum: u64, entry| {
+                let (row, column) = (entry.row as usize, entry.column as usize);
+                sum.wrapping_add(hash(Block::R, row, column, entry.r)).wrapping_add(hash(
+                    Block::C,
+                    row,
+                    column,
+                    entry.c,
+                ))
+            })
+        }
+    };
+    comm.all_gather(&mine).into_iter().fold(0, u64::wrapping_add)
+}
+
+fn dense_hash(blocks: &DenseBlocks, block: Block) -> u64 {
+    let rows: Vec<usize> = blocks.rows.globals().collect();
+    let mut sum = 0u64;
+    for (local, column) in blocks.columns.globals().enumerate() {
+        let (rows, reals) = (&rows[..blocks.rows.local_below(column + 1)], blocks.column(block, local));
+        let mut add = |(&row, value): (&usize, Complex64)| sum = sum.wrapping_add(hash(block, row, column, value));
+        match blocks.shape.field {
+            Field::Real => rows.iter().zip(reals.iter().map(Complex64::from)).for_each(&mut add),
+            Field::Complex => rows.iter().zip(bytemuck::cast_slice(reals).iter().copied()).for_each(&mut add),
+        }
+    }
+    sum
+}
+
+#[inline]
+fn hash(block: Block, row: usize, column: usize, value: Complex64) -> u64 {
+    if value == Complex64::ZERO {
+        return 0;
+    }
+    // Adding zero turns -0 into +0.
+    let parts = [(value.re + 0.0).to_le_bytes(), (value.im + 0.0).to_le_bytes()];
+    xxh3_64_with_seed(parts.as_flattened(), (block as u64) << 63 | (row as u64) << 32 | column as u64)
+}

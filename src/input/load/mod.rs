@@ -1,0 +1,67 @@
+//! From an opened problem to checked, exactly structured blocks on the ranks.
+
+mod dense;
+mod entries;
+mod mirror;
+mod sparse;
+mod survey;
+mod verdict;
+
+pub(super) use entries::diagonal;
+pub(super) use survey::Survey;
+pub(super) use verdict::{judge, largest_entry};
+
+use super::problem::Problem;
+use super::{Loaded, Opened};
+use crate::error::{Error, Result};
+use crate::linalg::Comm;
+use crate::machine::Machine;
+use crate::operator::{Blocks, Field, Shape, Storage};
+
+/// Gives each rank of `comm` its share of one copy of the matrix. Collective, and so is its failure.
+pub fn load(comm: &Comm, opened: &Opened, block_size: usize, machine: &Machine) -> Result<Loaded> {
+    let problem = &opened.problem;
+    check_memory(&opened.shape, comm.size(), machine).map_err(|error| error.at(problem.parts[0].path.display()))?;
+    let (mut blocks, surveys) = read(comm, problem, block_size)?;
+    let notes = [opened.notes.clone(), judge(problem, &surveys)?].concat();
+    if problem.shift != 0.0 {
+        entries::shift_diagonal(&mut blocks, problem.shift);
+    }
+    entries::check_diagonal(comm, &blocks).map_err(|error| error.at(problem.parts[0].path.display()))?;
+    Ok(Loaded { fingerprint: entries::fingerprint(comm, &blocks), blocks, unit: opened.unit, notes })
+}
+
+/// Reads and repairs the blocks, and surveys each. Collective.
+pub(super) fn read(comm: &Comm, problem: &Problem, block_size: usize) -> Result<(Blocks, Vec<Survey>)> {
+    let (blocks, surveys) = match problem.shape().storage {
+        Storage::Sparse { .. } => sparse::read(comm, problem).map(|(blocks, found)| (Blocks::Sparse(blocks), found)),
+        _ => dense::read(comm, problem, block_size).map(|(blocks, found)| (Blocks::Dense(blocks), found)),
+    }?;
+    Ok((blocks, surveys.into_iter().map(|survey| survey.over_ranks(comm)).collect()))
+}
+
+/// Refuses a matrix of which `ranks` ranks cannot hold one copy while they read it.
+pub fn check_memory(shape: &Shape, ranks: usize, machine: &Machine) -> Result<()> {
+    let bytes = match shape.storage {
+        Storage::Sparse { entries } => entries as f64 * sparse::PEAK_BYTES_PER_ENTRY as f64,
+        // A complex R lies in an array that has room for C.
+        _ => Shape { coupled: shape.coupled || shape.field == Field::Complex, ..*shape }.bytes(),
+    };
+    let per_rank = machine.memory_per_rank().max(1) as f64;
+    let needed = (bytes / per_rank).ceil() as usize;
+    if needed <= ranks {
+        return Ok(());
+    }
+    let gigabytes = |bytes: f64| format!("{:.3} GB", bytes / 1e9);
+    let finding = format!(
+        "the matrix of order {} needs {} of memory, but the {ranks} rank(s) that share it have {} each",
+        shape.m,
+        gigabytes(bytes),
+        gigabytes(per_rank)
+    );
+    Err(Error::input(finding).help(format!(
+        "it would fit on {needed} ranks with that much each, which is {} node(s) like this one, in one group \
+         (`parallel.group_size`); the solver needs more on top",
+        needed.div_ceil(machine.ranks_per_node)
+    )))
+}

@@ -1,0 +1,152 @@
+//! Reads this rank's rows of sparse blocks. Each rank scans the files and keeps its rows and their mirror.
+
+use super::survey::{Repair, Survey};
+use crate::error::Result;
+use crate::input::problem::{Part, Problem};
+use crate::input::stored::{Halves, Sink};
+use crate::linalg::Comm;
+use crate::operator::{Entry, Field, SparseBlocks};
+use itertools::{EitherOrBoth, Itertools};
+use num_complex::Complex64;
+use std::ops::Range;
+use std::rc::Rc;
+
+/// A row and a column, and the entry there.
+type Triplet = ((u32, u32), Complex64);
+
+/// The most that reading holds for one stored entry: itself, its mirror, and its repaired copy.
+pub const PEAK_BYTES_PER_ENTRY: usize = 2 * size_of::<Triplet>() + size_of::<Entry>();
+
+/// My rows of one block.
+#[derive(Default)]
+struct Gathered {
+    own: Vec<Triplet>,
+    /// Of its transpose.
+    across: Vec<Triplet>,
+    /// What the lower half of H implies.
+    repeated: Vec<Triplet>,
+}
+
+/// Collective. The surveys are this rank's, one for each block.
+pub fn read(comm: &Comm, problem: &Problem) -> Result<(SparseBlocks, Vec<Survey>)> {
+    let (shape, rows) = (problem.shape(), SparseBlocks::deal(comm, problem.m));
+    let my_rows = rows.deal.runs().next().map_or(0..0, |(_, run)| run);
+    let mut gathered = [Gathered::default(), Gathered::default()];
+    let mut stored_matrices = problem.parts.chunk_by(|left, right| Rc::ptr_eq(&left.stored, &right.stored));
+    comm.agree(stored_matrices.try_for_each(|parts| {
+        let mut share = Share { problem, parts, my_rows: my_rows.clone(), gathered: &mut gathered };
+        (parts[0].stored.scan)(&mut share).map_err(|error| error.at(parts[0].path.display()))
+    }))?;
+    let (mut repaired, mut surveys) = ([Vec::new(), Vec::new()], Vec::new());
+    for (part, gathered) in problem.blocks().zip(gathered) {
+        let (triplets, survey) = repair(problem, part, gathered);
+        repaired[part.block as usize] = triplets;
+        surveys.push(survey);
+    }
+    let [r, c] = repaired;
+    let entries = side_by_side(r, c).map(|((row, column), r, c)| Entry { row, column, r, c }).collect();
+    Ok((SparseBlocks { rows, field: shape.field, coupled: shape.coupled, entries }, surveys))
+}
+
+/// Adds `shift` to the diagonal of R, also where no entry was stored.
+pub fn shift_diagonal(blocks: &mut SparseBlocks, shift: f64) {
+    let diagonal = blocks.rows.deal.globals().map(|index| index as u32);
+    let shifts = diagonal.map(|index| Entry { row: index, column: index, r: shift.into(), c: Complex64::ZERO });
+    let merged = std::mem::take(&mut blocks.entries)
+        .into_iter()
+        .merge_join_by(shifts, |left, right| (left.row, left.column).cmp(&(right.row, right.column)));
+    blocks.entries =
+        merged.map(|pair| pair.reduce(|stored, added| Entry { r: stored.r + added.r, ..stored })).collect();
+}
+
+fn repair(problem: &Problem, part: &Part, gathered: Gathered) -> (Vec<Triplet>, Survey) {
+    let how = Repair { structure: part.structure, keep: problem.kept_triangle(part) };
+    let mut survey = Survey::default();
+    let mut own = summed(gathered.own);
+    if problem.parts.iter().any(|other| other.redundant && other.block == part.block) {
+        for ((row, column), entry, implied) in side_by_side(own.iter().copied(), summed(gathered.repeated)) {
+            survey.repeated.offer(row as usize, column as usize, entry, implied);
+        }
+    }
+    let mut repair =
+        |(row, column): (u32, u32), entry, across| survey.repair(how, row as usize, column as usize, entry, across);
+    if is_own_mirror(problem, part) {
+        for (position, entry) in &mut own {
+            *entry =
+                repair(*position, *entry, if position.0 == position.1 { *entry } else { how.structure.image(*entry) });
+        }
+    } else {
+        let pairs = side_by_side(own, summed(gathered.across));
+        own = pairs.map(|(position, entry, across)| (position, repair(position, entry, across))).collect();
+    }
+    (own, survey)
+}
+
+/// Whether the reader already mirrors the entries as the block needs, which spares half the sorting.
+fn is_own_mirror(problem: &Problem, part: &Part) -> bool {
+    let suits = |structure| structure == part.structure || part.stored.field == Field::Real;
+    !problem.is_whole() && matches!(part.stored.halves, Halves::Mirrored(structure) if suits(structure))
+}
+
+/// Sorts by position, and adds the entries of one position in the order of the file.
+fn summed(mut triplets: Vec<Triplet>) -> Vec<Triplet> {
+    triplets.sort_by_key(|&((row, column), _)| u64::from(row) << 32 | u64::from(column));
+    triplets.dedup_by(|later, first| {
+        let same = later.0 == first.0;
+        if same {
+            first.1 += later.1;
+        }
+        same
+    });
+    triplets
+}
+
+/// The entries of two sorted lists at each position that either has.
+fn side_by_side(
+    left: impl IntoIterator<Item = Triplet>,
+    right: impl IntoIterator<Item = Triplet>,
+) -> impl Iterator<Item = ((u32, u32), Complex64, Complex64)> {
+    left.into_iter().merge_join_by(right, |left, right| left.0.cmp(&right.0)).map(|pair| match pair {
+        EitherOrBoth::Both((position, left), (_, right)) => (position, left, right),
+        EitherOrBoth::Left((position, left)) => (position, left, Complex64::ZERO),
+        EitherOrBoth::Right((position, right)) => (position, Complex64::ZERO, right),
+    })
+}
+
+struct Share<'a> {
+    problem: &'a Problem,
+    parts: &'a [Part],
+    my_rows: Range<usize>,
+    gathered: &'a mut [Gathered; 2],
+}
+
+impl Sink for Share<'_> {
+    fn wanted(&self, _line: usize, spans: &mut Vec<Range<usize>>) {
+        spans.push(0..self.parts[0].stored.rows);
+    }
+
+    fn wants(&self, _line: usize) -> bool {
+        true
+    }
+
+    fn entry(&mut self, line: usize, index: usize, value: Complex64) {
+        let (row, column) = if self.parts[0].stored.by_rows { (line, index) } else { (index, line) };
+        for part in self.parts {
+            let (row, column) = (row.wrapping_sub(part.origin.0), column.wrapping_sub(part.origin.1));
+            if row.max(column) >= self.problem.m {
+                continue;
+            }
+            let gathered = &mut self.gathered[part.block as usize];
+            let position = (row as u32, column as u32);
+            if self.my_rows.contains(&row) {
+                match part.redundant {
+                    true => gathered.repeated.push((position, -value.conj())),
+                    false => gathered.own.push((position, value)),
+                }
+            }
+            if self.my_rows.contains(&column) && !part.redundant && !is_own_mirror(self.problem, part) {
+                gathered.across.push(((position.1, position.0), value));
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Small arrays that every rank holds whole: dipoles and energies.
+
+use super::binary::{InputFile, Number};
+use super::formats::npy::{self, Array};
+use super::formats::table::Table;
+use super::limits::MAX_SMALL_ENTRIES;
+use super::text::looks_like_text;
+use crate::error::{Error, Result};
+use crate::operator::Field;
+use num_complex::Complex64;
+use std::path::Path;
+
+/// A small array, whole on this rank.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SmallArray {
+    /// A text table has the shape (lines, numbers on a line).
+    pub shape: Vec<usize>,
+    pub field: Field,
+    /// The last index runs fastest. All are finite.
+    pub values: Vec<Complex64>,
+}
+
+/// Reads a .npy file or a text table of any shape. Local.
+pub fn read_array(path: &Path) -> Result<SmallArray> {
+    read(path).map_err(|error| error.at(path.display()))
+}
+
+fn read(path: &Path) -> Result<SmallArray> {
+    let file = InputFile::open(path)?;
+    let array = match file.head(super::formats::HEAD_BYTES)? {
+        head if head.starts_with(npy::MAGIC) => from_npy(&file)?,
+        head if looks_like_text(&head) => from_text(&file)?,
+        _ => {
+            return Err(Error::input("the file is neither a .npy array nor a text table")
+                .help("write it with numpy.save or numpy.savetxt"));
+        }
+    };
+    match array.values.iter().position(|value| !value.is_finite()) {
+        Some(position) => Err(Error::input(format!("number {} is not finite", position + 1))
+            .help("the run that made the file went wrong")),
+        None => Ok(array),
+    }
+}
+
+fn checked_len(shape: &[usize]) -> Result<usize> {
+    let len = shape.iter().try_fold(1, |len: usize, &axis| len.checked_mul(axis));
+    len.filter(|len| (1..=MAX_SMALL_ENTRIES).contains(len)).ok_or_else(|| {
+        Error::input(format!("the array has the shape {shape:?}; it must hold 1 to {MAX_SMALL_ENTRIES} numbers"))
+            .help("is this the right file?")
+    })
+}
+
+fn from_npy(file: &InputFile) -> Result<SmallArray> {
+    let Array { shape, fortran_order, encoding, offset } = Array::read(&mut file.clone(), file.len)?;
+    let stored = file.values(offset, checked_len(&shape)?, encoding)?;
+    let mut values = stored.clone();
+    if fortran_order {
+        npy::c_positions(&shape).zip(stored).for_each(|(position, value)| values[position] = value);
+    }
+    let field = match encoding.number {
+        Number::Float(scalar) => scalar.field(),
+        Number::Whole { .. } => Field::Real,
+    };
+    Ok(SmallArray { shape, field, values })
+}
+
+fn from_text(file: &InputFile) -> Result<SmallArray> {
+    let table = Table::measure(file)?;
+    let shape = vec![table.rows, table.numbers];
+    checked_len(&shape)?;
+    let (mut values, mut may_be_decimal_commas) = (Vec::new(), table.numbers == 2);
+    table.for_each_row(
+        &mut values,
+        |_, _| true,
+        |values, _, numbers| {
+            values.extend_from_slice(&numbers.values);
+            may_be_decimal_commas &=
+                numbers.comma_separated && numbers.values[0].re.fract() == 0.0 && numbers.count(1).is_some();
+        },
+    )?;
+    if may_be_decimal_commas {
+        return Err(Error::input("each line is two whole numbers with a comma between, which may be a decimal comma")
+            .help("write decimal points, or separate two columns by spaces"));
+    }
+    Ok(SmallArray { shape, field: table.field, values })
+}

@@ -1,0 +1,173 @@
+//! The one interface of all formats: a matrix in a file, and the sink that takes its entries.
+//!
+//! A *line* is a column or a row, whichever the file keeps together. An *index* counts along a line.
+
+use super::{Format, Scalar, Transition};
+use crate::error::Result;
+use crate::operator::Field;
+use crate::units::Unit;
+use num_complex::Complex64;
+use std::ops::Range;
+
+/// Takes entries. A reader may deliver more than was asked for.
+pub trait Sink {
+    /// Appends the wanted parts of a line, ascending.
+    fn wanted(&self, line: usize, spans: &mut Vec<Range<usize>>);
+
+    fn wants(&self, line: usize) -> bool;
+
+    /// Adds to one entry.
+    fn entry(&mut self, line: usize, index: usize, value: Complex64);
+
+    /// Gives neighbouring entries that the file holds only once.
+    fn run(&mut self, line: usize, start: usize, values: &[Complex64]) {
+        for (index, &value) in (start..).zip(values) {
+            self.entry(line, index, value);
+        }
+    }
+}
+
+/// Goes through the file once.
+pub type Scan = Box<dyn Fn(&mut dyn Sink) -> Result<()>>;
+
+/// A matrix whose header has been checked against the length of its file.
+pub struct Stored {
+    pub rows: usize,
+    pub columns: usize,
+    /// Whether a line is a row.
+    pub by_rows: bool,
+    pub field: Field,
+    /// The stored type, for the user.
+    pub scalar: String,
+    /// The entries that a scan delivers, if the file lists their positions.
+    pub sparse_entries: Option<usize>,
+    pub halves: Halves,
+    pub tolerance: Tolerance,
+    pub scan: Scan,
+}
+
+impl Stored {
+    /// A dense matrix by columns, with both triangles.
+    pub fn new(rows: usize, columns: usize, scalar: Scalar, scan: Scan) -> Self {
+        Self {
+            rows,
+            columns,
+            by_rows: false,
+            field: scalar.field(),
+            scalar: scalar.to_string(),
+            sparse_entries: None,
+            halves: Halves::Both,
+            tolerance: match scalar {
+                Scalar::Float32 | Scalar::Complex64 => Tolerance::Relative(SINGLE_TOLERANCE),
+                Scalar::Float64 | Scalar::Complex128 => Tolerance::Relative(DOUBLE_TOLERANCE),
+            },
+            scan,
+        }
+    }
+}
+
+/// What a format says about the two triangles of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Halves {
+    /// Both are stored, and should agree.
+    Both,
+    /// The reader delivers each entry off the diagonal twice, so that they agree exactly.
+    Mirrored(Structure),
+    /// Only the upper one is stored.
+    UpperOnly,
+    /// Both are stored and should agree, and the upper one is the more accurate.
+    UpperPreferred,
+    /// Both are stored, and the producer ignores the upper one and the imaginary part of R's diagonal.
+    LowerCounts,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Structure {
+    Hermitian,
+    Symmetric,
+}
+
+impl Structure {
+    /// What an entry implies for the one across the diagonal.
+    #[inline]
+    pub fn image(self, value: Complex64) -> Complex64 {
+        match self {
+            Self::Hermitian => value.conj(),
+            Self::Symmetric => value,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Hermitian => "Hermitian",
+            Self::Symmetric => "symmetric",
+        }
+    }
+}
+
+/// The departure from the structure that rounding in the producer explains.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tolerance {
+    /// As a share of the largest entry of R and C.
+    Relative(f64),
+    #[cfg_attr(not(feature = "netcdf"), allow(dead_code))]
+    Absolute(f64),
+}
+
+impl Tolerance {
+    pub fn absolute(self, largest_entry: f64) -> f64 {
+        match self {
+            Self::Relative(share) => share * largest_entry,
+            Self::Absolute(gap) => gap,
+        }
+    }
+}
+
+/// An entry is a long sum, so the two triangles differ by many roundings. This stays well below the
+/// solver's default tolerance.
+pub const DOUBLE_TOLERANCE: f64 = 1e-10;
+
+/// About a hundred roundings in single precision.
+pub const SINGLE_TOLERANCE: f64 = 1e-5;
+
+/// An opened file.
+pub struct Contents {
+    pub format: Format,
+    /// The variant of the format, in words.
+    pub layout: String,
+    pub holding: Holding,
+    pub unit: StatedUnit,
+    pub transitions: Option<Vec<Transition>>,
+    /// What the reader assumed.
+    pub notes: Vec<String>,
+}
+
+impl Contents {
+    pub fn new(format: Format, layout: impl Into<String>, holding: Holding) -> Self {
+        Self { format, layout: layout.into(), holding, unit: StatedUnit::None, transitions: None, notes: Vec::new() }
+    }
+}
+
+pub enum Holding {
+    /// R, C or H: the file does not say.
+    Matrix(Stored),
+    /// `anti_resonant` is the lower right block of H, which repeats R.
+    Blocks { r: Stored, c: Option<Stored>, anti_resonant: Option<Stored> },
+}
+
+impl Holding {
+    /// The only matrix, or R.
+    pub fn first(&self) -> &Stored {
+        match self {
+            Self::Matrix(first) | Self::Blocks { r: first, .. } => first,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StatedUnit {
+    None,
+    /// The unit of the program that is known to write this layout. The user may name another.
+    Usual(Unit),
+    Fixed(Unit),
+}

@@ -1,0 +1,20 @@
+//! Text as people save it. Every text format reads its lines and numbers here.
+
+mod lines;
+mod numbers;
+
+pub use lines::{Lines, looks_like_text};
+pub use numbers::{Digits, Numbers, has_complex_mark};
+
+use super::Scalar;
+use super::stored::{Scan, Stored};
+use crate::operator::Field;
+
+/// A dense matrix by columns whose numbers have these digits.
+pub fn stored(rows: usize, columns: usize, field: Field, digits: Digits, scan: Scan) -> Stored {
+    let (scalar, name) = match field {
+        Field::Real => (Scalar::Float64, "real text"),
+        Field::Complex => (Scalar::Complex128, "complex text"),
+    };
+    Stored { scalar: name.into(), tolerance: digits.tolerance(), ..Stored::new(rows, columns, scalar, scan) }
+}
