@@ -1,0 +1,40 @@
+# Each target first installs what it needs; see scripts/setup.sh.
+
+export PATH := $(CURDIR)/.venv/bin:$(or $(CARGO_HOME),$(HOME)/.cargo)/bin:$(PATH)
+
+# Open MPI refuses to run as root unless it is told twice.
+ifeq ($(shell id -u),0)
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+endif
+
+RANKS ?= 2
+PROGRAM := $(or $(CARGO_TARGET_DIR),target)/release/bseslice
+# Before version 4.4, make looks a plain command up in the PATH that it was started with.
+CARGO := env cargo
+
+.PHONY: build demo test lint bench paper
+
+build:
+	scripts/setup.sh build
+	$(CARGO) build --release --locked
+
+demo: build
+	OMPI_MCA_rmaps_base_oversubscribe=1 mpirun -n $(RANKS) $(PROGRAM) solve configs/silicon.toml --overwrite
+	@echo "Open configs/result/report.html in a browser."
+
+test:
+	scripts/setup.sh build python
+	$(CARGO) test --workspace --locked --no-fail-fast
+
+lint:
+	scripts/setup.sh build python lint
+	scripts/lint.sh
+
+bench: build
+	scripts/setup.sh python bench
+	.venv/bin/python benches/run.py
+
+paper: build
+	scripts/setup.sh python bench
+	.venv/bin/python benches/paper.py

@@ -1,0 +1,39 @@
+//! Looks for each system library in the way that its own crate will.
+
+use std::env::var_os;
+use std::process::Command;
+
+const VARIABLES: [&str; 4] = ["MPICC", "MPI_PKG_CONFIG", "CRAY_MPICH_DIR", "PKG_CONFIG_PATH"];
+
+fn main() {
+    VARIABLES.iter().for_each(|name| println!("cargo::rerun-if-env-changed={name}"));
+    match build_probe_mpi::probe() {
+        Ok(mpi) => println!("cargo::rustc-env=MPI_LIBRARIES={:?} {:?}", mpi.libs, mpi.lib_paths),
+        Err(_) => missing("MPI", "libopenmpi-dev and openmpi-bin", "set MPICC to its compiler"),
+    }
+    if clang_sys::load().is_err() {
+        missing("libclang", "libclang-dev", "set LIBCLANG_PATH to its folder");
+    }
+    if !has_openblas() {
+        missing("OpenBLAS", "libopenblas-dev and pkg-config", "add the folder of openblas.pc to PKG_CONFIG_PATH");
+    }
+    if var_os("CARGO_FEATURE_NETCDF").is_some() && !has_netcdf() {
+        missing("netCDF", "libnetcdf-dev", "set NETCDF_DIR, or build with --no-default-features");
+    }
+}
+
+fn missing(library: &str, packages: &str, otherwise: &str) {
+    println!("cargo::error={library} was not found. On Debian or Ubuntu, install {packages}; elsewhere, {otherwise}");
+}
+
+fn has_openblas() -> bool {
+    // The compiler answers with a full path only if it finds the file.
+    let answer = Command::new("cc").arg("-print-file-name=libopenblas.so").output();
+    answer.is_ok_and(|answer| answer.stdout.contains(&b'/'))
+        || pkg_config::Config::new().cargo_metadata(false).probe("openblas").is_ok()
+}
+
+fn has_netcdf() -> bool {
+    var_os("NETCDF_DIR").or(var_os("NetCDF_DIR")).is_some()
+        || Command::new("nc-config").arg("--version").output().is_ok()
+}

@@ -1,0 +1,7 @@
+//! What the build script found.
+//!
+//! The check is a crate of its own because Cargo runs a crate's build script only after those of its
+//! `-sys` dependencies, and they fail first, without naming a package.
+
+/// The MPI libraries that will be linked, with their folders.
+pub const MPI_LIBRARIES: &str = env!("MPI_LIBRARIES");
