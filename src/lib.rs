@@ -31,3 +31,6 @@ mod testing;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub use input::fuzzing;

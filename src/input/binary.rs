@@ -131,6 +131,11 @@ pub struct Integer {
 }
 
 impl Integer {
+    /// The integer that `bytes` start with, if they are enough.
+    pub fn first(self, bytes: &[u8]) -> Option<i64> {
+        bytes.get(..self.bytes).map(|word| self.decode(word))
+    }
+
     #[inline]
     pub fn decode(self, word: &[u8]) -> i64 {
         match (word.first_chunk::<8>(), word.first_chunk::<4>(), self.big_endian) {

@@ -1,7 +1,7 @@
 //! Finds R and C in the opened files, and checks that the files and the options suit each other.
 
 use super::stored::{Contents, Halves, Holding, StatedUnit, Stored, Structure};
-use super::{Files, Format, MatrixSource, Opened, ReadOptions, Triangle, formats};
+use super::{Files, Format, MatrixSource, Opened, ReadOptions, Scalar, Triangle, formats};
 use crate::error::{Error, Result};
 use crate::operator::{Block, Field, Shape, Storage};
 use crate::units::Unit;
@@ -194,7 +194,12 @@ fn square_order(stored: &Stored) -> Result<usize> {
 pub fn open(source: &MatrixSource) -> Result<Opened> {
     let (options, paths) = (&source.options, source.files.paths());
     let mut files: Vec<Contents> = paths.iter().map(|path| formats::open(path, options)).collect::<Result<_>>()?;
+    if let Some((lacking, path)) = files.iter().zip(&paths).find_map(|(file, path)| Some((file.lacking.clone()?, path)))
+    {
+        return Err(lacking.at(path.display()));
+    }
     refuse_idle_options(options, &files)?;
+    refuse_unequal_guesses(&files)?;
     let mut notes: Vec<String> = files.iter_mut().flat_map(|file| std::mem::take(&mut file.notes)).collect();
     let unit = settle_unit(options.unit, &files, &mut notes)?;
     let formats = files.iter().map(|file| file.format).collect();
@@ -248,6 +253,18 @@ fn refuse_idle_options(options: &ReadOptions, files: &[Contents]) -> Result<()> 
     };
     if !files.iter().any(suits) {
         return idle("scalar", format!("the file holds {}, not {scalar}", files[0].holding.first().scalar));
+    }
+    Ok(())
+}
+
+/// PETSc's float64 and complex64 are told apart by their values, and no build writes both.
+fn refuse_unequal_guesses(files: &[Contents]) -> Result<()> {
+    let has = |scalar: Scalar| {
+        files.iter().any(|file| file.format == Format::Petsc && file.holding.first().scalar == scalar.to_string())
+    };
+    if has(Scalar::Float64) && has(Scalar::Complex64) {
+        return Err(Error::input("one of PETSc's files looks like float64 and the other like complex64")
+            .help("say which they are with `matrix.scalar`"));
     }
     Ok(())
 }

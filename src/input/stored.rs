@@ -3,7 +3,7 @@
 //! A *line* is a column or a row, whichever the file keeps together. An *index* counts along a line.
 
 use super::{Format, Scalar, Transition};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::operator::Field;
 use crate::units::Unit;
 use num_complex::Complex64;
@@ -76,6 +76,7 @@ pub enum Halves {
     /// Only the upper one is stored.
     UpperOnly,
     /// Both are stored and should agree, and the upper one is the more accurate.
+    #[cfg_attr(not(feature = "netcdf"), allow(dead_code))]
     UpperPreferred,
     /// Both are stored, and the producer ignores the upper one and the imaginary part of R's diagonal.
     LowerCounts,
@@ -140,11 +141,21 @@ pub struct Contents {
     pub transitions: Option<Vec<Transition>>,
     /// What the reader assumed.
     pub notes: Vec<String>,
+    /// Why the file can be described but not solved.
+    pub lacking: Option<Error>,
 }
 
 impl Contents {
     pub fn new(format: Format, layout: impl Into<String>, holding: Holding) -> Self {
-        Self { format, layout: layout.into(), holding, unit: StatedUnit::None, transitions: None, notes: Vec::new() }
+        Self {
+            format,
+            layout: layout.into(),
+            holding,
+            unit: StatedUnit::None,
+            transitions: None,
+            notes: Vec::new(),
+            lacking: None,
+        }
     }
 }
 
@@ -156,6 +167,14 @@ pub enum Holding {
 }
 
 impl Holding {
+    #[cfg(feature = "internals")]
+    pub fn matrices(&self) -> Vec<&Stored> {
+        match self {
+            Self::Matrix(matrix) => vec![matrix],
+            Self::Blocks { r, c, anti_resonant } => std::iter::once(r).chain(c).chain(anti_resonant).collect(),
+        }
+    }
+
     /// The only matrix, or R.
     pub fn first(&self) -> &Stored {
         match self {

@@ -197,9 +197,7 @@ impl Header {
         let indices = if self.coordinate { self.axes() } else { 0 };
         match self.field {
             None => (numbers.values.len() == indices).then_some(Complex64::ONE),
-            Some(field) => numbers
-                .entry(indices)
-                .filter(|_| numbers.values.len() + usize::from(numbers.complex) == indices + field.width()),
+            Some(field) => numbers.entry_of(field, indices),
         }
     }
 

@@ -14,7 +14,7 @@ const MAX_TITLE_LINES: usize = 100;
 /// The lines of words before the first line of numbers.
 #[derive(Clone, Default)]
 pub struct Title {
-    lines: usize,
+    pub lines: usize,
     /// Why the last of them is not numbers.
     fault: Option<Error>,
 }

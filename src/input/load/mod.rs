@@ -9,7 +9,7 @@ mod verdict;
 
 pub(super) use entries::diagonal;
 pub(super) use survey::Survey;
-pub(super) use verdict::{judge, largest_entry};
+pub(super) use verdict::{asymmetry, judge, largest_entry, refuse_non_finite};
 
 use super::problem::Problem;
 use super::{Loaded, Opened};
@@ -41,7 +41,7 @@ pub(super) fn read(comm: &Comm, problem: &Problem, block_size: usize) -> Result<
 }
 
 /// Refuses a matrix of which `ranks` ranks cannot hold one copy while they read it.
-pub fn check_memory(shape: &Shape, ranks: usize, machine: &Machine) -> Result<()> {
+pub(super) fn check_memory(shape: &Shape, ranks: usize, machine: &Machine) -> Result<()> {
     let bytes = match shape.storage {
         Storage::Sparse { entries } => entries as f64 * sparse::PEAK_BYTES_PER_ENTRY as f64,
         // A complex R lies in an array that has room for C.

@@ -92,10 +92,6 @@ impl Survey {
         repaired
     }
 
-    pub fn asymmetry(&self) -> Peak {
-        self.across.larger(self.diagonal)
-    }
-
     /// Collective.
     pub fn over_ranks(self, comm: &Comm) -> Self {
         self.map(|peak| peak.over_ranks(comm))

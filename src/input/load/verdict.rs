@@ -25,15 +25,11 @@ pub fn largest_entry(surveys: &[Survey]) -> f64 {
 
 /// Refuses the matrix, or says what was repaired.
 pub fn judge(problem: &Problem, surveys: &[Survey]) -> Result<Vec<String>> {
+    refuse_non_finite(problem, surveys)?;
     let (mut notes, mut departures) = (Vec::new(), Vec::new());
     for (part, survey) in problem.blocks().zip(surveys) {
-        refuse_non_finite(part, survey)?;
         let producer_decides = part.stored.halves == Halves::LowerCounts && problem.kept_triangle(part).is_some();
-        let peak = if problem.triangle.is_some() || part.stored.halves == Halves::UpperOnly {
-            survey.diagonal
-        } else {
-            survey.asymmetry()
-        };
+        let peak = asymmetry(problem, part, survey);
         if producer_decides && problem.triangle.is_none() && problem.symmetry_tolerance.is_none() {
             notes.extend((peak.size() > 0.0).then(|| {
                 format!(
@@ -61,7 +57,17 @@ pub fn judge(problem: &Problem, surveys: &[Survey]) -> Result<Vec<String>> {
     Ok(notes)
 }
 
-fn refuse_non_finite(part: &Part, survey: &Survey) -> Result<()> {
+/// Where a block is farthest from its structure, among the entries that mean something.
+pub fn asymmetry(problem: &Problem, part: &Part, survey: &Survey) -> Peak {
+    let one_triangle = problem.triangle.is_some() || part.stored.halves == Halves::UpperOnly;
+    if one_triangle { survey.diagonal } else { survey.across.larger(survey.diagonal) }
+}
+
+pub fn refuse_non_finite(problem: &Problem, surveys: &[Survey]) -> Result<()> {
+    problem.blocks().zip(surveys).try_for_each(|(part, survey)| refuse_non_finite_block(part, survey))
+}
+
+fn refuse_non_finite_block(part: &Part, survey: &Survey) -> Result<()> {
     let Peak { row, column, entry, .. } = survey.largest;
     let finding = if survey.largest.size().is_infinite() {
         let fault = if entry.is_finite() { "too large to square" } else { "not finite" };

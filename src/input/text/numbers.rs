@@ -3,6 +3,7 @@
 use super::lines::{Lines, plain, without_comment};
 use crate::error::{Error, Result};
 use crate::input::stored::{DOUBLE_TOLERANCE, SINGLE_TOLERANCE, Tolerance};
+use crate::operator::Field;
 use num_complex::Complex64;
 
 /// The numbers of one line. Kept from line to line, to reuse its memory.
@@ -32,6 +33,11 @@ impl Numbers {
             [re, im] if !self.complex => Some(Complex64::new(re.re, im.re)),
             _ => None,
         }
+    }
+
+    /// As `entry`, if it is written as one of this field.
+    pub fn entry_of(&self, field: Field, skip: usize) -> Option<Complex64> {
+        self.entry(skip).filter(|_| self.values.len() + usize::from(self.complex) == skip + field.width())
     }
 
     /// The number at `position`, if it is a count.
@@ -207,12 +213,8 @@ impl Digits {
     /// A few thousand numbers show how the file was formatted.
     const SAMPLE_BYTES: usize = 64 << 10;
 
-    pub fn is_settled(&self) -> bool {
-        self.bytes_seen >= Self::SAMPLE_BYTES
-    }
-
     pub fn observe(&mut self, line: &[u8]) {
-        if self.is_settled() {
+        if self.bytes_seen >= Self::SAMPLE_BYTES {
             return;
         }
         self.bytes_seen += line.len();

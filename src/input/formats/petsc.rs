@@ -1,0 +1,156 @@
+//! PETSc's binary Mat, sparse or dense, all big-endian. The file does not say what type its values have.
+
+use super::compressed::Compressed;
+use crate::error::{Error, Result};
+use crate::input::binary::{Courier, Encoding, InputFile, Integer, WRITE_AGAIN, damaged};
+use crate::input::stored::{Contents, Holding, Sink, Stored};
+use crate::input::{Format, Scalar, limits};
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+
+const MATRIX: i64 = 1_211_216;
+
+/// The marks of all of PETSc's objects lie here.
+const CLASS_IDS: RangeInclusive<i64> = 1_211_211..=1_211_230;
+
+/// In place of the count of entries: all follow, by rows and without indices.
+const DENSE: i64 = -1;
+
+/// The type of all integers, if `head` starts an object of PETSc.
+pub fn integer_type(head: &[u8]) -> Option<Integer> {
+    let types = [4, 8].map(|bytes| Integer { bytes, big_endian: true });
+    types.into_iter().find(|integer| integer.first(head).is_some_and(|class| CLASS_IDS.contains(&class)))
+}
+
+/// One matrix, or R and then C if a second one of the same size follows.
+pub fn open(file: &InputFile, chosen: Option<Scalar>) -> Result<Contents> {
+    let integer = integer_type(&file.head(8)?).ok_or_else(|| damaged("it lacks PETSc's class mark"))?;
+    let mut notes = Vec::new();
+    let (first, end) = matrix(file, 0, integer, chosen, &mut notes)?;
+    let kind = if first.sparse_entries.is_some() { "compressed rows" } else { "dense" };
+    let layout = format!("{kind}, {}-bit integers", 8 * integer.bytes);
+    let twin = [MATRIX, first.rows as i64, first.columns as i64];
+    let holding = if file.integers(end, twin.len(), integer).is_ok_and(|next| next == twin) {
+        // One build wrote both, so both have the same type.
+        let scalar = Scalar::NAMED.into_iter().find(|(name, _)| *name == first.scalar).map(|(_, scalar)| scalar);
+        Holding::Blocks { r: first, c: Some(matrix(file, end, integer, scalar, &mut notes)?.0), anti_resonant: None }
+    } else {
+        Holding::Matrix(first)
+    };
+    Ok(Contents { notes, ..Contents::new(Format::Petsc, layout, holding) })
+}
+
+/// The matrix that starts at byte `at`, and where it ends.
+fn matrix(
+    file: &InputFile,
+    at: u64,
+    integer: Integer,
+    chosen: Option<Scalar>,
+    notes: &mut Vec<String>,
+) -> Result<(Stored, u64)> {
+    if file.integers(at, 1, integer)? != [MATRIX] {
+        return Err(Error::input("the file starts with a vector or another object of PETSc, not with a matrix")
+            .help("write the matrix first, or alone, with MatView"));
+    }
+    let header = file.integers(at, 4, integer)?;
+    let (rows, columns) = (limits::order(header[1])?, limits::order(header[2])?);
+    let body_at = at + 4 * integer.bytes as u64;
+    if header[3] == DENSE {
+        let values = Values { file, at: body_at.into(), count: (rows * columns) as u128, integer };
+        let (scalar, end) = values.scalar(chosen, notes)?;
+        let file = file.clone();
+        let scan = Box::new(move |sink: &mut dyn Sink| {
+            Courier::new(&mut file.clone(), Encoding::float(scalar, true)).array(rows, columns, body_at, sink)
+        });
+        return Ok((Stored { by_rows: true, ..Stored::new(rows, columns, scalar, scan) }, end));
+    }
+    let mut starts = vec![0i64];
+    for length in file.integers(body_at, rows, integer)? {
+        starts.push(starts[starts.len() - 1].saturating_add(length));
+    }
+    // A count that does not fit the integer type is written as the largest one.
+    let overflowed = header[3] == i64::MAX >> (64 - 8 * integer.bytes);
+    let count =
+        u128::try_from(starts[rows]).ok().filter(|_| overflowed || starts[rows] == header[3]).ok_or_else(|| {
+            damaged(format!("its header promises {} entries, and its rows add up to {}", header[3], starts[rows]))
+        })?;
+    let indices_at = body_at + (rows * integer.bytes) as u64;
+    let values = Values { file, at: u128::from(indices_at) + count * integer.bytes as u128, count, integer };
+    let (scalar, end) = values.scalar(chosen, notes)?;
+    let compressed = Compressed {
+        file: file.clone(),
+        starts,
+        length: columns,
+        by_rows: true,
+        index_type: integer,
+        first_index: 0,
+        indices_at,
+        values_at: values.at as u64,
+        scalar,
+    };
+    Ok((compressed.stored()?, end))
+}
+
+/// The values of a matrix, of a type that is still unknown.
+struct Values<'a> {
+    file: &'a InputFile,
+    at: u128,
+    count: u128,
+    integer: Integer,
+}
+
+impl Values<'_> {
+    /// The type with which they end at the end of the file or at another object, and that end.
+    fn scalar(&self, chosen: Option<Scalar>, notes: &mut Vec<String>) -> Result<(Scalar, u64)> {
+        let end = |scalar: Scalar| self.at + self.count * scalar.bytes() as u128;
+        self.file.require(end(chosen.unwrap_or(Scalar::Float32)))?;
+        let ends_well = |scalar: &Scalar| {
+            u64::try_from(end(*scalar)).is_ok_and(|end| {
+                end == self.file.len
+                    || self.file.integers(end, 1, self.integer).is_ok_and(|next| CLASS_IDS.contains(&next[0]))
+            })
+        };
+        let scalar = match chosen {
+            Some(scalar) => Some(scalar).filter(ends_well).ok_or_else(|| {
+                Error::input(format!("the values do not end with the file if they are {scalar}"))
+                    .help("correct `matrix.scalar`, or leave it out")
+            })?,
+            None => match [Scalar::Float32, Scalar::Float64, Scalar::Complex128].into_iter().find(ends_well) {
+                Some(Scalar::Float64) => self.eight_byte_type(notes)?,
+                Some(scalar) => scalar,
+                None => {
+                    return Err(Error::input(format!(
+                        "the file is cut off: {} values of 4, 8 or 16 bytes do not end where it does",
+                        self.count
+                    ))
+                    .help(WRITE_AGAIN));
+                }
+            },
+        };
+        Ok((scalar, end(scalar) as u64))
+    }
+
+    /// Tells float64 from complex64 by the second half of each value: the last bits of a mantissa, or an
+    /// imaginary part.
+    fn eight_byte_type(&self, notes: &mut Vec<String>) -> Result<Scalar> {
+        const SAMPLE: u128 = 4096;
+        /// Random bits, read as float32, fall in this range one time in four.
+        const PLAUSIBLE: RangeInclusive<f32> = 1e-12..=1e6;
+        /// So many different values do not fit by chance: 4^-8 is 1.5e-5.
+        const CONVINCING: usize = 8;
+        let bytes = self.file.bytes(self.at as u64, 8 * self.count.min(SAMPLE) as usize)?;
+        let values: BTreeSet<u64> = bytes.as_chunks().0.iter().map(|&value| u64::from_be_bytes(value)).collect();
+        let tails: BTreeSet<u32> = values.iter().map(|&value| value as u32).filter(|tail| tail << 1 != 0).collect();
+        let plausible = tails.iter().filter(|&&tail| PLAUSIBLE.contains(&f32::from_bits(tail).abs())).count();
+        if 10 * plausible < 9 * tails.len() {
+            return Ok(Scalar::Float64);
+        }
+        let has_conjugates = values.iter().any(|value| value << 33 != 0 && values.contains(&(value ^ 1 << 31)));
+        // Numbers that use the last bit of their first half, and none of the second, are real complex64.
+        let full_heads = values.iter().filter(|&&value| value >> 32 & 1 == 1 && value << 33 == 0).count();
+        let is_complex = has_conjugates || plausible.max(full_heads) >= CONVINCING;
+        let scalar = if is_complex { Scalar::Complex64 } else { Scalar::Float64 };
+        notes.push(format!("PETSc's values of 8 bytes may be float64 or complex64, and are read as {scalar}; `matrix.scalar` overrides that"));
+        Ok(scalar)
+    }
+}

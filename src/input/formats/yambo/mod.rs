@@ -1,0 +1,182 @@
+//! Yambo's kernel database ndb.BS_PAR_Q*, through the system's netCDF.
+//!
+//! R is the upper triangle of BSE_RESONANT, with the real part of its diagonal plus the transition
+//! energies. C is the upper triangle of BSE_COUPLING, with the factor i that Yambo gives it.
+
+mod kernel;
+
+use self::kernel::Kernel;
+use crate::error::{Error, Result};
+use crate::input::binary::{InputFile, WRITE_AGAIN};
+use crate::input::limits::MAX_PACKING_RATIO;
+use crate::input::stored::{Contents, Halves, Holding, StatedUnit, Stored, Tolerance};
+use crate::input::{Format, Transition, read_array};
+use crate::units::{HARTREE_IN_EV, Unit};
+use std::path::Path;
+use std::rc::Rc;
+
+/// In Hartree. The redundant blocks are computed apart, and differ by 1e-6 even in double precision.
+const REDUNDANT_TOLERANCE: f64 = 1e-5;
+
+/// netCDF gives 9.97e36 for an entry that was never written.
+const UNWRITTEN: f64 = 9e36;
+
+/// What Yambo puts in the list of energies before it knows them.
+const UNSET_ENERGY: f64 = -1.0;
+
+/// k-point, valence band, conduction band, and the spin of each band.
+const TABLE_COLUMNS: usize = 5;
+
+type Database = Rc<netcdf::File>;
+
+pub fn open(path: &Path, file: &InputFile, replacement: Option<&Path>) -> Result<Contents> {
+    let database = open_database(path, file)?;
+    let resonant = Kernel::find(&database, "BSE_RESONANT")?.ok_or_else(|| no_kernel(&database))?;
+    let coupling = Kernel::find(&database, "BSE_COUPLING")?;
+    let anti_resonant = Kernel::find(&database, "BSE_ANTI-RESONANT")?;
+    let m = resonant.order;
+    if let Some(other) = coupling.iter().chain(&anti_resonant).find(|other| other.order != m) {
+        return Err(unequal_halves(m, other.order));
+    }
+    file.require((m as u128).pow(2) / u128::from(MAX_PACKING_RATIO))?;
+    check_header_file(path, m)?;
+
+    let stored_energies = stored_energies(&database, if anti_resonant.is_some() { 2 * m } else { m })?;
+    let replaced = replacement.map(|path| replacement_energies(path, m)).transpose()?;
+    let notes = replaced.iter().map(|energies| describe_replacement(energies)).collect();
+    let lacking = (stored_energies.is_none() && replaced.is_none()).then(|| {
+        Error::input("the kernel holds no transition energies; Yambo stores them only since 5.3").help(format!(
+            "set `matrix.transition_energies` to a file with the {m} energies, in Hartree and in the kernel's order"
+        ))
+    });
+    let energies = replaced.or_else(|| Some(stored_energies.as_ref()?[..m].to_vec())).unwrap_or_else(|| vec![0.0; m]);
+    // The lower energies move with the upper ones, so that replacing them hides no mismatch and makes none.
+    let mismatch = |index: usize| stored_energies.as_ref().map_or(0.0, |stored| stored[index] + stored[m + index]);
+
+    let layout = format!(
+        "{}, {}{}",
+        if resonant.is_packed() { "packed triangles" } else { "square arrays" },
+        if coupling.is_some() { "with coupling" } else { "no coupling" },
+        if anti_resonant.is_some() { ", with the anti-resonant block" } else { "" }
+    );
+    let stored = |kernel: Kernel, halves, diagonal| Stored {
+        tolerance: Tolerance::Absolute(REDUNDANT_TOLERANCE),
+        ..kernel.stored(halves, diagonal)
+    };
+    let coupling_halves = if anti_resonant.is_some() { Halves::UpperPreferred } else { Halves::UpperOnly };
+    let holding = Holding::Blocks {
+        c: coupling.map(|kernel| stored(kernel, coupling_halves, None)),
+        anti_resonant: anti_resonant.map(|kernel| {
+            stored(kernel, Halves::UpperOnly, Some((0..m).map(|index| mismatch(index) - energies[index]).collect()))
+        }),
+        r: stored(resonant, Halves::UpperOnly, Some(energies)),
+    };
+    Ok(Contents {
+        unit: StatedUnit::Fixed(Unit::Hartree),
+        transitions: transitions(&database, m)?,
+        notes,
+        lacking,
+        ..Contents::new(Format::Yambo, layout, holding)
+    })
+}
+
+fn open_database(path: &Path, file: &InputFile) -> Result<Database> {
+    // netCDF would take a relative path that looks like an address for one.
+    let absolute = path.canonicalize().map_err(|cause| Error::input(format!("cannot open the file: {cause}")))?;
+    let database = netcdf::open(absolute).map_err(|cause| {
+        Error::input(format!("netCDF cannot open the file, which is cut off, damaged or still being written: {cause}"))
+            .help(format!("{WRITE_AGAIN}. On a file system without locks, set HDF5_USE_FILE_LOCKING=FALSE"))
+    })?;
+    // HDF5 notices a missing end by itself. The classic formats would read zeros there.
+    if file.head(3)? == b"CDF" {
+        let bytes = |variable: netcdf::Variable| {
+            let lengths = variable.dimensions().iter().map(|dimension| dimension.len() as u128);
+            lengths.fold(variable.vartype().size() as u128, u128::saturating_mul)
+        };
+        file.require(database.variables().map(bytes).fold(0, u128::saturating_add))?;
+    }
+    Ok(Rc::new(database))
+}
+
+fn no_kernel(database: &Database) -> Error {
+    let has = |start: &str| database.variables().any(|variable| variable.name().starts_with(start));
+    let kind = if has("BS_Energies") {
+        "holds Yambo's results, not its kernel"
+    } else if has("BSE_RESONANT_COMPRESSED") {
+        "is a kernel thinned by BSKCut, a layout that is not read"
+    } else if has("BSE_MATRIX") {
+        "is a kernel of Yambo 4, a layout that is not read"
+    } else if has("BS_identifier") {
+        "is the header of Yambo's kernel, without its entries"
+    } else {
+        "is netCDF or HDF5, but holds no kernel of Yambo"
+    };
+    Error::input(format!("the file {kind}")).help("name ndb.BS_PAR_Q1, or that of another momentum, from Yambo 5")
+}
+
+fn unequal_halves(resonant: usize, other: usize) -> Error {
+    Error::input(format!("the kernel has {resonant} resonant and {other} anti-resonant transitions"))
+        .help("the method needs H = [R C; -C* -R^T], which magnons and photoluminescence do not have")
+}
+
+fn interrupted(finding: impl std::fmt::Display) -> Error {
+    Error::input(format!("Yambo's run was interrupted: {finding}")).help("run Yambo again to finish the kernel")
+}
+
+fn unreadable(cause: netcdf::Error) -> Error {
+    Error::input(format!("netCDF cannot read the file, which is cut off or damaged: {cause}")).help(WRITE_AGAIN)
+}
+
+/// Since 5.1, ndb.BS_head_Q* beside the kernel says whether it was finished. It need not be there.
+fn check_header_file(path: &Path, m: usize) -> Result<()> {
+    let name = path.file_name().and_then(|name| name.to_str()).filter(|name| name.contains("BS_PAR"));
+    let Some(header) = name.map(|name| path.with_file_name(name.replace("BS_PAR", "BS_head"))) else { return Ok(()) };
+    let Ok(database) = InputFile::open(&header).and_then(|file| open_database(&header, &file)) else { return Ok(()) };
+    let number = |name| database.variable(name)?.get_value::<f64, _>([0]).ok();
+    if number("Dimension") == Some(m as f64) && number("BSE_KERNEL_COMPLETE") == Some(0.0) {
+        return Err(interrupted(format!("{} marks the kernel as incomplete", header.display())));
+    }
+    Ok(())
+}
+
+fn stored_energies(database: &Database, count: usize) -> Result<Option<Vec<f64>>> {
+    let Some(variable) = database.variable("BS_EH_ENERGIES") else { return Ok(None) };
+    let energies: Vec<f64> = variable.get_values(0..count).map_err(unreadable)?;
+    match energies.iter().position(|&energy| energy >= UNWRITTEN || energy == UNSET_ENERGY) {
+        Some(index) => Err(interrupted(format!("the energy of transition {} was never written", index + 1))),
+        None => Ok(Some(energies)),
+    }
+}
+
+fn replacement_energies(path: &Path, m: usize) -> Result<Vec<f64>> {
+    let array = read_array(path)?;
+    let is_list = array.values.len() == m && array.shape.iter().all(|&axis| axis == 1 || axis == m);
+    if !is_list || array.values.iter().any(|value| value.im != 0.0) {
+        return Err(Error::input(format!(
+            "the kernel needs a list of {m} real energies, but the file has the shape {:?}",
+            array.shape
+        ))
+        .at(path.display())
+        .help("write one energy on each line, in Hartree and in the kernel's order"));
+    }
+    Ok(array.values.iter().map(|value| value.re).collect())
+}
+
+/// The range in eV lets the user see at once if the list was not in Hartree.
+fn describe_replacement(energies: &[f64]) -> String {
+    let in_ev = energies.iter().map(|energy| energy * HARTREE_IN_EV);
+    let (lowest, highest) = (in_ev.clone().fold(f64::INFINITY, f64::min), in_ev.fold(f64::NEG_INFINITY, f64::max));
+    format!("the given transition energies are read in Hartree: {lowest:.3} to {highest:.3} eV")
+}
+
+fn transitions(database: &Database, m: usize) -> Result<Option<Vec<Transition>>> {
+    let Some(table) = database.variable("BS_TABLE") else { return Ok(None) };
+    let table: Vec<i32> = table.get_values([0..m, 0..TABLE_COLUMNS]).map_err(unreadable)?;
+    let row = |(index, row): (usize, &[i32; TABLE_COLUMNS])| match row.map(|label| u32::try_from(label).unwrap_or(0)) {
+        [k_point @ (1..), valence @ (1..), conduction @ (1..), spin, _] => {
+            Ok(Transition { k_point, valence, conduction, spin })
+        }
+        _ => Err(interrupted(format!("the bands of transition {} were never written", index + 1))),
+    };
+    table.as_chunks().0.iter().enumerate().map(row).collect::<Result<_>>().map(Some)
+}

@@ -1,0 +1,60 @@
+//! The entry point of the fuzzers in fuzz/. It needs no MPI.
+
+use super::stored::Sink;
+use super::{Files, Format, MatrixSource, ReadOptions, Scalar, formats, load, open, read_array};
+use crate::linalg::Comm;
+use crate::machine::Machine;
+use crate::operator::Storage;
+use num_complex::Complex64;
+use std::ops::Range;
+use std::path::Path;
+
+/// Reads `path` in every way that a user can ask for, if it is in the format named. Errors are fine, panics are not.
+pub fn read_as(format: &str, path: &Path) {
+    let (_, format) = Format::NAMED.into_iter().find(|(name, _)| *name == format).expect("a format's name");
+    let typed = Scalar::NAMED.map(|(_, scalar)| Some(scalar));
+    let scalars = if matches!(format, Format::Raw | Format::Petsc) { &typed[..] } else { &[] };
+    for &scalar in scalars.iter().chain([&None]) {
+        read(path, ReadOptions { format: Some(format), scalar, ..ReadOptions::default() });
+    }
+    if matches!(format, Format::Npy | Format::Text) {
+        _ = read_array(path);
+    }
+}
+
+fn read(path: &Path, options: ReadOptions) {
+    let Ok(contents) = formats::open(path, &options) else { return };
+    for stored in contents.holding.matrices() {
+        let (lines, length) =
+            if stored.by_rows { (stored.rows, stored.columns) } else { (stored.columns, stored.rows) };
+        _ = (stored.scan)(&mut Bounds { lines, length });
+    }
+    let machine = Machine { ranks: 1, ranks_per_node: 1, memory_per_node: 1 << 28 };
+    for files in [Files::Whole(path.into()), Files::Blocks { r: path.into(), c: Some(path.into()) }] {
+        let Ok(opened) = open(&MatrixSource { files, options: options.clone() }) else { continue };
+        // Dense blocks need ScaLAPACK's grid.
+        if opened.shape.storage != Storage::Dense {
+            _ = load(&Comm::solo(), &opened, 1, &machine);
+        }
+    }
+}
+
+/// Wants everything, and insists that it lies inside the matrix.
+struct Bounds {
+    lines: usize,
+    length: usize,
+}
+
+impl Sink for Bounds {
+    fn wanted(&self, _line: usize, spans: &mut Vec<Range<usize>>) {
+        spans.push(0..self.length);
+    }
+
+    fn wants(&self, _line: usize) -> bool {
+        true
+    }
+
+    fn entry(&mut self, line: usize, index: usize, _value: Complex64) {
+        assert!(line < self.lines && index < self.length, "line {line}, index {index}");
+    }
+}
