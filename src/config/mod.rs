@@ -11,3 +11,6 @@ pub mod values;
 pub use document::Config;
 pub use file::read_text;
 pub use template::template;
+
+#[cfg(test)]
+mod tests;

@@ -42,3 +42,6 @@ fn unreadable(path: &std::path::Path, cause: impl std::fmt::Display) -> Error {
         .at(path.display())
         .help("`bseslice solve` writes this file; is the folder the right one?")
 }
+
+#[cfg(test)]
+mod tests;
