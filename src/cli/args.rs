@@ -12,8 +12,11 @@ Examples:
   bseslice plan my.toml --ranks 64             size a job before you queue it
 
 Exit codes:
-  0  success        2  wrong command, config or input    4  incomplete; the same command resumes
-  1  system failure 3  the matrix is not definite";
+  0  success
+  1  the system failed
+  2  the command, the config or an input is wrong
+  3  the matrix is not definite
+  4  incomplete; the same command resumes";
 
 const SOLVE_EXAMPLES: &str = "\
 Examples:

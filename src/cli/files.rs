@@ -36,7 +36,9 @@ fn describe(file: &Path, found: &Description) -> String {
         ("unit", found.unit.map_or("not stated; set `matrix.unit`".into(), |unit| unit.to_string())),
     ];
     let departures = found.symmetry.iter();
-    facts.extend(departures.map(|error| ("symmetry", format!("off {} by {:.1e}", error.structure, error.relative))));
+    facts.extend(departures.map(|error| {
+        ("symmetry", format!("differs from {} by {:.1e} of the largest entry", error.structure, error.relative))
+    }));
     facts.extend(found.shape.map(|shape| ("memory", format!("{} for m = {}", tables::bytes(shape.bytes()), shape.m))));
     facts.extend(key.map(|key| ("suits", key.into())));
     facts.extend(found.notes.iter().map(|note| ("note", note.clone())));

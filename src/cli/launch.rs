@@ -1,13 +1,14 @@
 //! The life of the process under a launcher: starting MPI, signals, and ending all ranks together.
 
 use crate::error::{Error, Result};
-use crate::linalg::{Comm, blas_runtime};
+use crate::linalg::{Comm, blas_runtime, mpi_description};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use std::os::unix::process::CommandExt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 const CORE_TYPE: &str = "OPENBLAS_CORETYPE";
 
@@ -17,6 +18,9 @@ const COPIES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_T
 /// And the number of each copy.
 const COPY: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"];
 
+/// A launcher may kill all copies when one fails, and unconnected ones cannot wait for each other.
+const TIME_TO_SPEAK: Duration = Duration::from_secs(1);
+
 /// The value of the first of these environment variables that holds a number.
 pub fn number_in_environment(names: &[&str]) -> Option<usize> {
     names.iter().find_map(|name| std::env::var(name).ok()?.trim().parse().ok())
@@ -24,7 +28,15 @@ pub fn number_in_environment(names: &[&str]) -> Option<usize> {
 
 /// How many copies of this process a launcher has started.
 pub fn copies() -> usize {
-    number_in_environment(&COPIES).unwrap_or(1)
+    // A command typed into the shell of `srun --pty` runs once, however many tasks the step has.
+    let variables = if std::env::var_os("SLURM_PTY_PORT").is_some() { &COPIES[..2] } else { &COPIES };
+    number_in_environment(variables).unwrap_or(1)
+}
+
+/// False where Open MPI would abort as it starts, before [`check_connected`] can name the cure.
+pub fn mpi_can_start() -> bool {
+    let has_pmi = number_in_environment(&[COPY[0], COPY[1], "PMIX_RANK"]).is_some();
+    copies() == 1 || has_pmi || !mpi_description().starts_with("Open MPI")
 }
 
 /// Whether this is the copy that speaks while there is no MPI to ask.
@@ -90,12 +102,35 @@ pub fn check_connected(world: &Comm) -> Result<()> {
     if world.size() > 1 || copies() == 1 {
         return Ok(());
     }
+    if !is_first_copy() {
+        std::thread::sleep(TIME_TO_SPEAK);
+    }
     let error = Error::input(format!("{} independent copies were started, not one MPI job", copies()));
     Err(match number_in_environment(&COPIES[..2]) {
         None => error.help("srun gave MPI no PMI; use `srun --mpi=pmix` (see `srun --mpi=list`), or mpirun"),
         Some(_) => error.help(format!(
             "the launcher does not suit this program's MPI; use the mpirun of {}, or another `srun --mpi=...`",
-            crate::linalg::mpi_description()
+            mpi_description()
         )),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_panic_on_one_rank_ends_all_with_code_1() {
+        if super::copies() > 1 {
+            return super::with_mpi(|world| assert_ne!(world.rank(), 2, "the others wait for this rank"));
+        }
+        let scratch = tempfile::tempdir().unwrap();
+        let output = std::process::Command::new("timeout")
+            .args(["-k", "5", "300", "mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "3"])
+            .arg(std::env::current_exe().unwrap())
+            .args([std::thread::current().name().unwrap(), "--exact", "--nocapture"])
+            .env("OMPI_MCA_orte_tmpdir_base", scratch.path())
+            .output()
+            .unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        assert_eq!(String::from_utf8_lossy(&output.stderr).matches("error: this is a bug").count(), 1);
+    }
 }

@@ -37,7 +37,8 @@ pub fn run_command_line() -> ExitCode {
     let needs_mpi = !matches!(command, None | Some(Command::Example { .. } | Command::Completions { .. }));
     let run = |world: &Comm| run_on(world, &parsed, &stop);
     // Under a launcher even a wrong flag goes through MPI, so that one rank reports it.
-    ExitCode::from(if needs_mpi || launch::copies() > 1 { launch::with_mpi(run) } else { run(&Comm::solo()) })
+    let starts_mpi = (needs_mpi || launch::copies() > 1) && launch::mpi_can_start();
+    ExitCode::from(if starts_mpi { launch::with_mpi(run) } else { run(&Comm::solo()) })
 }
 
 fn grammar() -> clap::Command {

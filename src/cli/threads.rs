@@ -1,6 +1,7 @@
 //! Fits ranks times BLAS threads to the cores that the job has.
 
 use super::launch::number_in_environment;
+use super::tables::counted;
 use crate::linalg::{Comm, blas_runtime};
 
 /// In the order in which the libraries obey them.
@@ -51,11 +52,10 @@ pub fn fit(world: &Comm) {
 
     let cores = node.iter().flatten().collect::<std::collections::BTreeSet<_>>().len().min(limit);
     let reason = chosen.map(|(name, _)| format!(" (from {name})")).unwrap_or_default();
-    let (ranks, threads) = (world.size(), blas_runtime::threads());
-    tracing::info!(
-        "ranks: {ranks}; BLAS threads a rank: {threads}{reason}; on this node, ranks: {}, cores: {cores}",
-        node.len()
-    );
+    let threads = blas_runtime::threads();
+    let (ranks, neighbours) = (counted(world.size(), "rank"), counted(node.len(), "rank"));
+    let (each, shared) = (counted(threads, "BLAS thread"), counted(cores, "core"));
+    tracing::info!("{ranks} with {each} each{reason}; {shared} for {neighbours} on this node");
     if threads > fitting {
         tracing::warn!("a rank has {threads} threads but only {fitting} of the cores, which is slow");
     }

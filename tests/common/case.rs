@@ -22,9 +22,7 @@ pub fn data_folder(name: &str) -> PathBuf {
 pub fn shared_folder(name: &str) -> Option<PathBuf> {
     let folder = super::repository().join("../shared/data").join(name);
     if !folder.exists() {
-        // Not `eprintln`, which the test runner hides for a test that passes.
-        let note = format!("skipped: ../shared/data/{name} is not there\n");
-        std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
+        super::note_skipped(&format!("../shared/data/{name} is not there"));
     }
     folder.exists().then_some(folder)
 }

@@ -15,8 +15,13 @@ mod process;
 mod workspace;
 
 pub use case::{Case, data_folder, shared_folder, write_npy};
-pub use process::{PROGRAM, Run, Running, limited, program, signal};
+pub use process::{PROGRAM, Run, Running, is_alive, is_root, limited, program, signal, skip_without};
 pub use workspace::{Workspace, python, read_table, snapshot};
+
+/// Says that a test is skipped. The test runner would hide an `eprintln`.
+fn note_skipped(reason: &str) {
+    std::io::Write::write_all(&mut std::io::stderr(), format!("skipped: {reason}\n").as_bytes()).unwrap();
+}
 
 /// The top of the checkout.
 pub fn repository() -> &'static std::path::Path {

@@ -40,6 +40,24 @@ pub fn signal(id: u32, name: &str) {
     Command::new("sh").args(["-c", &format!("kill -s {name} {id}")]).stderr(Stdio::null()).status().unwrap();
 }
 
+pub fn is_alive(id: u32) -> bool {
+    status_of(id, "State:").is_some_and(|state| !state.starts_with('Z'))
+}
+
+pub fn is_root() -> bool {
+    status_of(std::process::id(), "Uid:").is_some_and(|ids| ids.starts_with("0\t"))
+}
+
+/// Whether a test must be skipped, since the command `probe` shows that `what` is missing. Not so in CI.
+pub fn skip_without(what: &str, probe: &[&str]) -> bool {
+    let run = Run::of(limited(probe[0]).args(&probe[1..]));
+    if run.code != 0 {
+        assert!(std::env::var_os("CI").is_none(), "CI needs {what}: {}", run.stderr);
+        super::note_skipped(&format!("no {what} here"));
+    }
+    run.code != 0
+}
+
 /// A command that has ended.
 #[derive(Debug)]
 pub struct Run {
@@ -96,10 +114,14 @@ impl Running {
         self.printed("stderr")
     }
 
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
     /// Waits until `reached`, and returns false if the command ends first.
     pub fn wait_until(&mut self, reached: impl Fn(&Self) -> bool) -> bool {
         while !reached(self) {
-            if self.child.try_wait().unwrap().is_some() {
+            if self.has_ended() {
                 return false;
             }
             std::thread::sleep(POLL);
@@ -121,18 +143,19 @@ impl Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        if matches!(self.child.try_wait(), Ok(None)) {
+        if !self.has_ended() {
             self.processes().into_iter().for_each(|id| signal(id, "KILL"));
             let _ = self.child.wait();
         }
     }
 }
 
+fn status_of(id: u32, field: &str) -> Option<String> {
+    let status = std::fs::read_to_string(format!("/proc/{id}/status")).ok()?;
+    status.lines().find_map(|line| Some(line.strip_prefix(field)?.trim().to_owned()))
+}
+
 fn children(parent: u32) -> Vec<u32> {
-    let parent_of = |id: u32| {
-        let status = std::fs::read_to_string(format!("/proc/{id}/status")).ok()?;
-        status.lines().find_map(|line| line.strip_prefix("PPid:")?.trim().parse().ok())
-    };
     let all = std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-    all.filter(|&id| parent_of(id) == Some(parent)).collect()
+    all.filter(|&id| status_of(id, "PPid:") == Some(parent.to_string())).collect()
 }

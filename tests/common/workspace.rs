@@ -68,6 +68,14 @@ impl Workspace {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    /// Sorted. A folder that does not exist holds none.
+    pub fn names_in(&self, folder: &str) -> Vec<String> {
+        let entries = self.path(folder).read_dir().into_iter().flatten().flatten();
+        let mut names: Vec<_> = entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
     /// The program with these arguments, to be run in this folder.
     pub fn command(&self, ranks: usize, args: &[&str]) -> Command {
         let mut command = program(ranks);

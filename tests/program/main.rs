@@ -4,3 +4,11 @@
 mod common;
 
 mod bad_input;
+mod commands;
+mod failures;
+mod folders;
+mod kills;
+mod layouts;
+mod long_run;
+mod slurm;
+mod stopping;

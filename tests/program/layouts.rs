@@ -1,0 +1,122 @@
+//! Real matrices, sliced over every kind of rank layout.
+
+use crate::common::{Case, Run, Workspace, limited, repository, shared_folder, skip_without};
+use crate::long_run::{LongRun, SLICES};
+use std::collections::BTreeSet;
+
+const PAPERS_METHOD: [&str; 2] = ["solver.method=si-bse", "solver.filter=chebyshev"];
+
+/// Small enough that each of 9 ranks owns rows of the test matrices.
+const SMALL_BLOCKS: &str = "parallel.block_size=16";
+
+fn silicon_in_8_slices(kernel: &str) {
+    for (ranks, group_size) in [(1, 1), (2, 1), (4, 2), (3, 3), (4, 4)] {
+        let run = LongRun::new();
+        let settings = [format!("parallel.group_size={group_size}"), format!("parallel.kernel={kernel}")];
+        run.resume(ranks, &[&settings[0], &settings[1]]);
+        for (field, expected) in [("method", "si-bse"), ("filter", "chebyshev"), ("kernel", kernel)] {
+            assert_eq!(run.work.of_slices(field), [expected; SLICES]);
+        }
+        let groups: BTreeSet<_> = run.work.of_slices("group").iter().map(|group| group.as_u64().unwrap()).collect();
+        assert_eq!(groups, (0..(ranks / group_size) as u64).collect(), "every group gets work");
+    }
+}
+
+#[test]
+fn pdgemm_gives_all_pairs_of_silicon_on_each_layout() {
+    silicon_in_8_slices("pdgemm");
+}
+
+#[test]
+fn pzgemm_gives_all_pairs_of_silicon_on_each_layout() {
+    silicon_in_8_slices("pzgemm");
+}
+
+/// Solves with the planner's choice and with the paper's method.
+fn solve_both_ways(case: &Case, window: &[&str], expected: &[f64]) {
+    for method in [&[][..], &PAPERS_METHOD] {
+        let work = Workspace::new(case);
+        work.solve(2, &[window, method].concat()).expect_code(0);
+        work.check(expected);
+    }
+}
+
+#[test]
+fn all_of_water_is_found_with_its_core_levels() {
+    let case = Case::stored("water");
+    solve_both_ways(&case, &["window.interval=[0, inf]"], &case.eigenvalues);
+}
+
+#[test]
+fn the_lowest_30_of_benzene_are_found() {
+    let Some(folder) = shared_folder("molecules/benzene_631g") else { return };
+    let case = Case::read(&folder);
+    solve_both_ways(&case, &["window.lowest=30"], &case.eigenvalues[..30]);
+}
+
+#[test]
+fn a_threefold_level_on_or_beside_a_cut_is_kept_whole_and_once() {
+    let case = Case::stored("methane");
+    let expected = case.between(0.0, 1.0);
+    let levels: Vec<f64> =
+        expected.windows(3).filter(|three| three[2] - three[0] < 1e-11).map(|three| three[1]).collect();
+    assert!(levels.len() >= 4, "{levels:?}");
+    for offset in [0.0, 1e-12, -1e-12] {
+        let cuts = format!("window.cuts={:?}", levels.iter().map(|level| level + offset).collect::<Vec<_>>());
+        solve_both_ways(&case, &["window.interval=[0, 1]", &cuts], &expected);
+    }
+}
+
+/// The lowest 40 pairs of silicon in 4 slices agree with LAPACK's, and with each other, to 1e-10.
+fn layouts_agree(layouts: impl Iterator<Item = (usize, usize)>) {
+    let case = Case::stored("silicon_160");
+    let (mut least, mut most) = ([f64::MAX; 40], [0.0f64; 40]);
+    for (ranks, group_size) in layouts {
+        let work = Workspace::new(&case);
+        let group_size = format!("parallel.group_size={group_size}");
+        eprint!("{ranks} ranks, {group_size}: ");
+        work.solve(ranks, &["window.lowest=40", "window.slices=4", SMALL_BLOCKS, &group_size]).expect_code(0);
+        work.check(&case.eigenvalues[..40]);
+        for (pair, energy) in work.energies().into_iter().enumerate() {
+            (least[pair], most[pair]) = (least[pair].min(energy), most[pair].max(energy));
+        }
+    }
+    let spread = least.iter().zip(most).map(|(least, most)| most / least - 1.0).fold(0.0, f64::max);
+    eprintln!("largest relative spread: {spread:.1e}");
+    assert!(spread < 1e-10);
+}
+
+#[test]
+fn prime_rank_counts_unequal_groups_and_more_groups_than_slices_agree() {
+    layouts_agree([(1, 1), (5, 2), (5, 5), (7, 1), (7, 3), (9, 9)].into_iter());
+}
+
+#[test]
+#[ignore = "45 runs"]
+fn one_to_nine_ranks_agree_with_every_group_size() {
+    layouts_agree((1..=9).flat_map(|ranks| (1..=ranks).map(move |group_size| (ranks, group_size))));
+}
+
+#[test]
+fn ranks_that_own_no_rows_take_part() {
+    let case = Case::with_spectrum(&[1.0, 2.0, 4.0], 3);
+    let work = Workspace::new(&case);
+    work.solve(5, &["window.lowest=3", "window.slices=2", "parallel.group_size=5"]).expect_code(0);
+    work.check(&case.eigenvalues);
+}
+
+#[test]
+fn two_hosts_solve_together_over_tcp() {
+    if skip_without("network namespaces", &["unshare", "--map-root-user", "--net", "ip", "link"]) {
+        return;
+    }
+    let case = Case::stored("silicon_160");
+    let work = Workspace::new(&case);
+    let mut command = limited(repository().join("tests/program/two-hosts.sh"));
+    command.args([crate::common::PROGRAM, "solve", "config.toml", "--set=window.lowest=40", "--set=window.slices=4"]);
+    let run = Run::of(command.current_dir(work.root())).expect_code(0);
+    work.check(&case.eigenvalues[..40]);
+    assert!(run.stderr.contains("4 ranks") && run.stderr.contains("2 ranks on this node"), "{}", run.stderr);
+    let sent: usize = run.stdout.lines().last().unwrap().parse().unwrap();
+    assert!(sent > 160 * 160 * 16, "half the matrix at least has crossed the link, not {sent} bytes");
+}
