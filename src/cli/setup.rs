@@ -23,7 +23,7 @@ pub struct Setup {
 }
 
 pub struct LoadedMatrix {
-    pub matrix: Matrix,
+    pub matrix: Matrix<'static>,
     /// For `output::Problem`.
     pub fingerprint: u64,
 }

@@ -12,6 +12,11 @@ pub struct Cyclic {
 }
 
 impl Cyclic {
+    /// All indices with one owner.
+    pub fn whole(len: usize, block: usize) -> Self {
+        Self { len, block, parts: 1, part: 0 }
+    }
+
     /// The same deal, as another owner sees it.
     pub fn of(self, part: usize) -> Self {
         Self { part, ..self }
@@ -30,6 +35,20 @@ impl Cyclic {
 
     pub fn local_len(&self) -> usize {
         self.local_below(self.len)
+    }
+
+    /// The local positions of my indices within `globals`.
+    pub fn local_range(&self, globals: Range<usize>) -> Range<usize> {
+        self.local_below(globals.start)..self.local_below(globals.end)
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.len.div_ceil(self.block)
+    }
+
+    /// The global indices of a block.
+    pub fn span(&self, block: usize) -> Range<usize> {
+        block * self.block..self.len.min((block + 1) * self.block)
     }
 
     pub fn owner(&self, global: usize) -> usize {

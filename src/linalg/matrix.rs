@@ -1,6 +1,6 @@
 //! A real matrix, 2D block-cyclic over a grid.
 
-use super::{Buffer, Cyclic, Grid};
+use super::{Buffer, Cyclic, Grid, View, ViewMut, dense};
 use crate::error::{Error, Result};
 use std::rc::Rc;
 
@@ -36,5 +36,46 @@ impl DistMatrix {
     pub fn column_mut(&mut self, local: usize) -> &mut [f64] {
         let height = self.rows.local_len();
         &mut self.data[local * height..][..height]
+    }
+
+    pub fn local(&self) -> View<'_> {
+        dense::view(&self.data, self.rows.local_len(), self.columns.local_len())
+    }
+
+    pub fn local_mut(&mut self) -> ViewMut<'_> {
+        dense::view_mut(&mut self.data, self.rows.local_len(), self.columns.local_len())
+    }
+
+    /// Collective.
+    pub fn zeros_like(&self) -> Result<Self> {
+        Self::zeros(&self.grid, self.rows.len, self.columns.len, self.rows.block)
+    }
+
+    /// Collective.
+    pub fn try_clone(&self) -> Result<Self> {
+        let mut copy = self.zeros_like()?;
+        copy.data.copy_from_slice(&self.data);
+        Ok(copy)
+    }
+
+    /// The entries of the diagonal that this rank holds.
+    pub fn diagonal(&self) -> impl Iterator<Item = f64> {
+        self.columns.globals().enumerate().filter_map(|(j, global)| Some(self.column(j)[self.rows.local(global)?]))
+    }
+
+    /// The largest sum of absolute values in a column. Collective.
+    pub fn one_norm(&self) -> f64 {
+        let sum = |j| self.column(j).iter().map(|value| value.abs()).sum();
+        let mut sums: Vec<f64> = (0..self.columns.local_len()).map(sum).collect();
+        self.grid.along_column.sum(&mut sums);
+        self.grid.comm.max(sums.into_iter().fold(0.0, f64::max))
+    }
+
+    /// Sets what lies above the diagonal to zero.
+    pub fn clear_upper(&mut self) {
+        for (j, global) in self.columns.globals().enumerate() {
+            let above = self.rows.local_below(global);
+            self.column_mut(j)[..above].fill(0.0);
+        }
     }
 }

@@ -4,17 +4,36 @@ pub mod blas_runtime;
 mod buffer;
 mod comm;
 mod cyclic;
+pub mod dense;
 mod grid;
+pub mod kernels;
+pub mod ldlt;
+mod mailbox;
 mod matrix;
+mod random;
 mod rows;
+pub mod scalapack;
 mod simd;
+pub mod skew;
+mod spread;
+mod tiles;
+mod triangular;
+mod tridiagonalize;
 
 pub use buffer::Buffer;
 pub use comm::{Comm, mpi_description};
 pub use cyclic::Cyclic;
+pub use dense::{Mat, View, ViewMut};
 pub use grid::Grid;
+pub use mailbox::Mailbox;
 pub use matrix::DistMatrix;
+pub use random::Random;
 pub use rows::Rows;
+pub use spread::Spread;
+pub use triangular::{Sweep, Triangular};
+
+/// Asked between the steps of a long computation, by all ranks at once. An error ends it.
+pub type Interrupt<'a> = &'a dyn Fn() -> crate::error::Result<()>;
 
 /// An integer for MPI, BLAS or ScaLAPACK. Layouts that would overflow are refused when they are made.
 fn int(value: usize) -> i32 {

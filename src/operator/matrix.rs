@@ -1,28 +1,137 @@
-//! A matrix in the form that its products need.
+//! A matrix in the form that its products need, whatever its storage.
 
-use super::{Blocks, Operator, Shape};
+use super::dense::{Dense, RealForm};
+use super::sparse::Sparse;
+use super::{Blocks, Factor, Field, Operator, Shape, SparseBlocks, Storage};
 use crate::error::Result;
-use crate::linalg::Rows;
+use crate::linalg::{Comm, DistMatrix, Grid, Rows, View, ViewMut, dense};
 use crate::settings::Kernel;
-use ndarray::{ArrayView2, ArrayViewMut2};
+use std::cell::Cell;
+use std::rc::Rc;
 
-pub struct Matrix {
+/// Unit vectors in one product, where M is assembled from products.
+const ASSEMBLY_WIDTH: usize = 256;
+
+/// Rows of R in a tile, where a sparse matrix is factored as a dense one.
+const SPARSE_TILE: usize = 64;
+
+enum Backend<'a> {
+    Dense(Dense),
+    Sparse(Sparse),
+    Factored(Rc<Factor>),
+    Callers(Box<dyn Operator + 'a>),
+}
+
+/// Every method that takes work is collective.
+pub struct Matrix<'a> {
     pub shape: Shape,
+    backend: Backend<'a>,
+    products: Cell<u64>,
 }
 
-impl Matrix {
-    /// Collective.
-    pub fn new(_blocks: Blocks, _kernel: Option<Kernel>) -> Result<Self> {
-        todo!()
+impl<'a> Matrix<'a> {
+    pub fn new(blocks: Blocks, kernel: Option<Kernel>) -> Result<Self> {
+        let shape = blocks.shape();
+        let backend = match blocks {
+            Blocks::Dense(dense) => Backend::Dense(Dense::new(dense, kernel.unwrap_or(Kernel::Pdgemm))?),
+            Blocks::Sparse(sparse) => Backend::Sparse(Sparse::new(sparse)),
+        };
+        Ok(Self { shape, backend, products: Cell::new(0) })
+    }
+
+    pub fn matrix_free(operator: impl Operator + 'a) -> Self {
+        let shape = Shape { m: operator.rows().deal.len, field: Field::Complex, coupled: true, storage: Storage::MatrixFree };
+        Self { shape, backend: Backend::Callers(Box::new(operator)), products: Cell::new(0) }
+    }
+
+    fn operator(&self) -> &dyn Operator {
+        match &self.backend {
+            Backend::Dense(dense) => dense,
+            Backend::Sparse(sparse) => sparse,
+            Backend::Factored(factor) => factor.as_ref(),
+            Backend::Callers(operator) => operator.as_ref(),
+        }
+    }
+
+    /// The name of the routine that forms the products.
+    pub fn kernel(&self) -> String {
+        match &self.backend {
+            Backend::Dense(dense) => dense.kernel().to_string(),
+            Backend::Sparse(_) => "sparse".into(),
+            Backend::Factored(_) => "cholesky".into(),
+            Backend::Callers(_) => "matrix-free".into(),
+        }
+    }
+
+    /// Vectors that K has been applied to.
+    pub fn products(&self) -> u64 {
+        self.products.get()
+    }
+
+    /// A bound on the eigenvalues from the entries alone, where they are at hand.
+    pub fn norm_bound(&self) -> Option<f64> {
+        if let Backend::Dense(dense) = &self.backend { Some(dense.norm_bound()) } else { None }
+    }
+
+    /// A copy for each group into which the ranks have split. Vectors meet a factorisation only if `tiled`.
+    pub fn copy_to_groups(self, group: &Comm, tiled: bool) -> Result<Self> {
+        let (m, is_whole) = (self.shape.m, group.size() == self.rows().comm.size());
+        let backend = match self.backend {
+            Backend::Sparse(sparse) if tiled => Backend::Sparse(sparse.dealt(Rows::new(group, m, SPARSE_TILE))),
+            backend if is_whole => backend,
+            Backend::Sparse(sparse) => Backend::Sparse(sparse.dealt(SparseBlocks::deal(group, m))),
+            Backend::Dense(dense) => Backend::Dense(dense.copy_to_groups(group)?),
+            _ => unreachable!("the planner keeps these in one group"),
+        };
+        Ok(Self { backend, ..self })
+    }
+
+    /// Replaces dense entries by their Cholesky factor, in half the memory.
+    pub fn into_factored(self) -> Result<Self> {
+        let Backend::Dense(dense) = self.backend else { return Ok(self) };
+        let factor = Factor::cholesky(&dense.rows().clone(), dense.into_real_form())?;
+        Ok(Self { backend: Backend::Factored(Rc::new(factor)), ..self })
+    }
+
+    pub fn cholesky(&self) -> Result<Rc<Factor>> {
+        match &self.backend {
+            Backend::Factored(factor) => Ok(factor.clone()),
+            _ => Factor::cholesky(self.rows(), self.real_form()?).map(Rc::new),
+        }
+    }
+
+    /// A dense copy of M.
+    pub fn real_form(&self) -> Result<RealForm> {
+        match &self.backend {
+            Backend::Dense(dense) => dense.real_form(),
+            Backend::Sparse(sparse) => assemble(&sparse.dealt(Rows::new(&self.rows().comm, self.shape.m, SPARSE_TILE))),
+            _ => assemble(self.operator()),
+        }
     }
 }
 
-impl Operator for Matrix {
+/// M from its products with the unit vectors.
+fn assemble(operator: &dyn Operator) -> Result<RealForm> {
+    let reals = operator.rows().reals();
+    let globals: Vec<usize> = reals.globals().collect();
+    let mut whole = DistMatrix::zeros(&Grid::new(&operator.rows().comm), reals.len, reals.len, reals.block)?;
+    for first in (0..reals.len).step_by(ASSEMBLY_WIDTH) {
+        let width = ASSEMBLY_WIDTH.min(reals.len - first);
+        let units = dense::from_fn(globals.len(), width, |i, j| f64::from(globals[i] == first + j));
+        whole.set_vectors(first, operator.times(units.view()).view());
+    }
+    Ok(RealForm { parts: vec![whole], split: false })
+}
+
+impl Operator for Matrix<'_> {
     fn rows(&self) -> &Rows {
-        todo!()
+        self.operator().rows()
     }
 
-    fn apply(&self, _x: ArrayView2<f64>, _y: ArrayViewMut2<f64>) {
-        todo!()
+    fn apply(&self, x: View, y: ViewMut) {
+        if x.ncols() > 0 {
+            self.products.set(self.products.get() + x.ncols() as u64);
+            self.operator().apply(x, y);
+        }
     }
 }

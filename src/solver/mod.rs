@@ -1,16 +1,25 @@
 //! The methods that find the pairs of one slice.
+//!
+//! A method knows a block of vectors as "my rows, and a sum over the group". Small dense problems are
+//! solved on the group's first rank, so that all ranks take the same branches.
 
+mod dense_bse;
+mod direct;
+mod iteration;
+mod lanczos;
 mod pairs;
+mod rayleigh_ritz;
+mod si_bse;
+mod svqbi;
+mod target;
+#[cfg(test)]
+mod tests;
 
+pub use direct::Direct;
+pub use iteration::{Found, Monitor, Problem, Progress, iterate};
+pub use lanczos::Lanczos;
 pub use pairs::Pairs;
-
-use serde::{Deserialize, Serialize};
-
-/// The state of a slice after one iteration.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Progress {
-    pub iteration: usize,
-    pub converged: usize,
-    /// The largest residual among the wanted pairs that are not locked. Always finite.
-    pub residual: f64,
-}
+pub use rayleigh_ritz::{Ritz, rayleigh_ritz};
+pub use si_bse::SiBse;
+pub use svqbi::{coordinates, deflate, new_directions};
+pub use target::{Accuracy, Count, Target};

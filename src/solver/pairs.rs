@@ -1,6 +1,6 @@
 //! Eigenpairs in half-vector form.
 
-use ndarray::{Array2, ShapeBuilder};
+use crate::linalg::{Mat, dense};
 use num_complex::Complex64;
 
 /// This rank's rows of some pairs. Columns 2j and 2j + 1 hold p and q, with A p = lambda q and
@@ -9,13 +9,13 @@ use num_complex::Complex64;
 pub struct Pairs {
     pub values: Vec<f64>,
     pub residuals: Vec<f64>,
-    pub vectors: Array2<f64>,
+    pub vectors: Mat,
 }
 
 impl Pairs {
     /// Pairs with zero vectors, of which this rank holds `local_rows` complex entries.
     pub fn zeros(local_rows: usize, values: Vec<f64>, residuals: Vec<f64>) -> Self {
-        Self { vectors: Array2::zeros((2 * local_rows, 2 * values.len()).f()), values, residuals }
+        Self { vectors: dense::zeros(2 * local_rows, 2 * values.len()), values, residuals }
     }
 
     pub fn len(&self) -> usize {
@@ -24,6 +24,38 @@ impl Pairs {
 
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
+    }
+
+    /// The indices of the pairs whose value and residual pass the test.
+    pub fn positions(&self, test: impl Fn(f64, f64) -> bool) -> Vec<usize> {
+        (0..self.len()).filter(|&j| test(self.values[j], self.residuals[j])).collect()
+    }
+
+    pub fn select(&self, positions: &[usize]) -> Self {
+        let pick = |all: &[f64]| positions.iter().map(|&j| all[j]).collect();
+        let vectors = dense::select_pairs(self.vectors.view(), positions);
+        Self { values: pick(&self.values), residuals: pick(&self.residuals), vectors }
+    }
+
+    pub fn joined(&self, more: &Self) -> Self {
+        Self {
+            values: [&self.values[..], &more.values].concat(),
+            residuals: [&self.residuals[..], &more.residuals].concat(),
+            vectors: dense::join(self.vectors.view(), more.vectors.view()),
+        }
+    }
+
+    pub fn sorted(self) -> Self {
+        if self.values.is_sorted() {
+            return self;
+        }
+        let mut order: Vec<usize> = (0..self.len()).collect();
+        order.sort_by(|&i, &j| self.values[i].total_cmp(&self.values[j]));
+        self.select(&order)
+    }
+
+    pub fn largest_residual(&self) -> f64 {
+        self.residuals.iter().copied().fold(0.0, f64::max)
     }
 
     /// The entries of x and y at a local row.

@@ -1,0 +1,188 @@
+//! Local column-major matrices, and LAPACK on them.
+
+use super::int;
+use crate::error::{Error, Result};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
+
+pub type Mat = Array2<f64>;
+pub type View<'a> = ArrayView2<'a, f64>;
+pub type ViewMut<'a> = ArrayViewMut2<'a, f64>;
+
+pub fn zeros(rows: usize, columns: usize) -> Mat {
+    Mat::zeros((rows, columns).f())
+}
+
+pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Mat {
+    Mat::from_shape_fn((rows, columns).f(), |(i, j)| entry(i, j))
+}
+
+/// A column-major copy.
+pub fn copy(a: View) -> Mat {
+    let mut copy = zeros(a.nrows(), a.ncols());
+    copy.assign(&a);
+    copy
+}
+
+pub fn view(data: &[f64], rows: usize, columns: usize) -> View<'_> {
+    View::from_shape((rows, columns).f(), &data[..rows * columns]).expect("the length fits")
+}
+
+pub fn view_mut(data: &mut [f64], rows: usize, columns: usize) -> ViewMut<'_> {
+    ViewMut::from_shape((rows, columns).f(), &mut data[..rows * columns]).expect("the length fits")
+}
+
+/// The entries of whole columns of a column-major matrix.
+pub fn entries(a: View<'_>) -> &[f64] {
+    a.reversed_axes().to_slice().expect("column-major without padding")
+}
+
+pub fn entries_mut(a: ViewMut<'_>) -> &mut [f64] {
+    a.reversed_axes().into_slice().expect("column-major without padding")
+}
+
+/// c = alpha a b + beta c.
+pub fn multiply_add(alpha: f64, a: View, b: View, beta: f64, mut c: ViewMut) {
+    if a.is_empty() || b.is_empty() {
+        return c.mapv_inplace(|entry| if beta == 0.0 { 0.0 } else { beta * entry });
+    }
+    ndarray::linalg::general_mat_mul(alpha, &a, &b, beta, &mut c);
+}
+
+pub fn product(a: View, b: View) -> Mat {
+    let mut c = zeros(a.nrows(), b.ncols());
+    multiply_add(1.0, a, b, 0.0, c.view_mut());
+    c
+}
+
+/// [a b].
+pub fn join(a: View, b: View) -> Mat {
+    let mut both = zeros(a.nrows(), a.ncols() + b.ncols());
+    both.slice_mut(s![.., ..a.ncols()]).assign(&a);
+    both.slice_mut(s![.., a.ncols()..]).assign(&b);
+    both
+}
+
+/// The columns 2j and 2j + 1 for each j of `pairs`.
+pub fn select_pairs(a: View, pairs: &[usize]) -> Mat {
+    let mut chosen = zeros(a.nrows(), 2 * pairs.len());
+    for (to, &from) in pairs.iter().enumerate() {
+        chosen.slice_mut(s![.., 2 * to..2 * to + 2]).assign(&a.slice(s![.., 2 * from..2 * from + 2]));
+    }
+    chosen
+}
+
+pub fn scale_columns(mut a: ViewMut, factor: impl Fn(usize) -> f64) {
+    for (j, mut column) in a.axis_iter_mut(Axis(1)).enumerate() {
+        column *= factor(j);
+    }
+}
+
+/// Room for `len` doubles, with whatever it held before. It grows and is then reused.
+pub fn workspace(store: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    if store.len() < len {
+        store.resize(len, 0.0);
+    }
+    &mut store[..len]
+}
+
+pub(super) fn check(routine: &str, info: i32) -> Result<()> {
+    if info == 0 { Ok(()) } else { Err(Error::system(format!("{routine} failed with info = {info}"))) }
+}
+
+/// Some LAPACK routines never return from a NaN.
+pub(super) fn check_finite(data: &[f64]) -> Result<()> {
+    if data.iter().all(|value| value.is_finite()) {
+        return Ok(());
+    }
+    Err(Error::system("the solver met a number that is not finite").help("scale the matrix to entries nearer to 1"))
+}
+
+/// Ascending eigenvalues and orthonormal eigenvectors, from the lower triangle.
+pub fn symmetric_eigen(a: View) -> Result<(Vec<f64>, Mat)> {
+    let (n, mut vectors) = (a.nrows(), copy(a));
+    let data = entries_mut(vectors.view_mut());
+    check_finite(data)?;
+    let (mut values, mut work, mut iwork) = (vec![0.0; n], vec![0.0; 1 + 70 * n + 2 * n * n], vec![0; 3 + 5 * n]);
+    let (lwork, liwork, mut info) = (int(work.len()), int(iwork.len()), 0);
+    // SAFETY: the matrix is n x n, and the workspaces are at least as long as DSYEVD documents.
+    unsafe {
+        lapack::dsyevd(b'V', b'L', int(n), data, int(n.max(1)), &mut values, &mut work, lwork, &mut iwork, liwork, &mut info);
+    }
+    check("DSYEVD", info).map(|()| (values, vectors))
+}
+
+/// The lower triangular L with a = L L^T, if a is positive definite.
+pub fn cholesky(a: View) -> Option<Mat> {
+    let n = a.nrows();
+    let (mut factor, mut info) = (from_fn(n, n, |i, j| if i >= j { a[[i, j]] } else { 0.0 }), 0);
+    // SAFETY: the matrix is n x n.
+    unsafe { lapack::dpotrf(b'L', int(n), entries_mut(factor.view_mut()), int(n.max(1)), &mut info) };
+    (info == 0).then_some(factor)
+}
+
+/// b = l^-T b, for a lower triangular l without a zero on its diagonal.
+pub fn solve_transposed(l: View, b: ViewMut) {
+    let (n, columns, lead) = (int(l.nrows()), int(b.ncols()), int(l.nrows().max(1)));
+    assert!(l.is_square() && l.nrows() == b.nrows());
+    // SAFETY: the shapes were just checked.
+    unsafe { lapack::dtrtrs(b'L', b'T', b'N', n, columns, entries(l), lead, entries_mut(b), lead, &mut 0) };
+}
+
+/// Inverts a lower triangular matrix without a zero on its diagonal.
+pub fn invert_lower(l: ViewMut) {
+    let n = l.nrows();
+    assert!(l.is_square());
+    // SAFETY: the matrix is n x n.
+    unsafe { lapack::dtrtri(b'L', b'N', int(n), entries_mut(l), int(n.max(1)), &mut 0) };
+}
+
+/// Descending singular values, U and V^T of an upper bidiagonal matrix.
+pub fn bidiagonal_svd(mut diagonal: Vec<f64>, mut upper: Vec<f64>) -> Result<(Vec<f64>, Mat, Mat)> {
+    let n = diagonal.len();
+    upper.resize(n, 0.0);
+    check_finite(&diagonal).and(check_finite(&upper))?;
+    let (mut u, mut vt, lead, mut info) = (zeros(n, n), zeros(n, n), int(n.max(1)), 0);
+    let (mut work, mut iwork) = (vec![0.0; 3 * n * n + 4 * n + 1], vec![0; 8 * n + 1]);
+    let (left, right) = (entries_mut(u.view_mut()), entries_mut(vt.view_mut()));
+    // SAFETY: U and V^T are n x n, the workspaces are as DBDSDC documents, and Q and IQ are not referenced.
+    unsafe {
+        lapack::dbdsdc(
+            b'U', b'I', int(n), &mut diagonal, &mut upper, left, lead, right, lead, &mut [0.0], &mut [0], &mut work,
+            &mut iwork, &mut info,
+        );
+    }
+    check("DBDSDC", info).map(|()| (diagonal, u, vt))
+}
+
+/// The lowest and the highest eigenvalue of a symmetric tridiagonal matrix, by bisection.
+pub fn tridiagonal_extremes(diagonal: &[f64], beside: &[f64]) -> Result<(f64, f64)> {
+    let n = diagonal.len();
+    assert!(beside.len() + 1 >= n);
+    check_finite(diagonal).and(check_finite(beside))?;
+    let value = |index: i32| {
+        let (mut values, mut blocks, mut splits, mut info) = (vec![0.0; n], vec![0; n], vec![0; n], 0);
+        // SAFETY: all arrays have the lengths that DSTEBZ documents.
+        unsafe {
+            lapack::dstebz(
+                b'I', b'E', int(n), 0.0, 0.0, index, index, 0.0, diagonal, beside, &mut 0, &mut [0], &mut values,
+                &mut blocks, &mut splits, &mut vec![0.0; 4 * n], &mut vec![0; 3 * n], &mut info,
+            );
+        }
+        check("DSTEBZ", info).map(|()| values[0])
+    };
+    Ok((value(1)?, value(int(n))?))
+}
+
+/// c = Q c, for the reflectors that a tridiagonalisation left below the subdiagonal of `reflectors`.
+pub(super) fn apply_reflectors(reflectors: View, scales: &[f64], c: ViewMut) -> Result<()> {
+    let (n, columns) = c.dim();
+    assert!(reflectors.dim() == (n, n) && scales.len() + 1 >= n);
+    let (mut work, lead, mut info) = (vec![0.0; 64 * (columns + 66)], int(n.max(1)), 0);
+    let lwork = int(work.len());
+    // SAFETY: the shapes were just checked, and the workspace is longer than DORMQR's minimum.
+    unsafe {
+        let (a, c) = (&entries(reflectors)[1..], &mut entries_mut(c)[1..]);
+        lapack::dormqr(b'L', b'N', int(n - 1), int(columns), int(n - 1), a, lead, scales, c, lead, &mut work, lwork, &mut info);
+    }
+    check("DORMQR", info)
+}

@@ -1,0 +1,201 @@
+//! PBLAS and ScaLAPACK on whole block-cyclic matrices. Every function is collective over the grid.
+
+use super::dense::check;
+use super::{Buffer, Cyclic, DistMatrix, Grid, int};
+use crate::error::Result;
+use scalapack_sys as sys;
+use std::ffi::CStr;
+use std::ops::Range;
+
+/// The place of a matrix on a grid, without its entries.
+#[derive(Clone, Copy)]
+pub struct Descriptor {
+    fields: [i32; 9],
+    /// Entries from the first local one to the last.
+    extent: usize,
+}
+
+impl Descriptor {
+    /// `stride` local columns of the array lie between two of the matrix.
+    pub fn new(grid: &Grid, rows: Cyclic, columns: Cyclic, stride: usize) -> Self {
+        let (height, width) = (rows.local_len(), columns.local_len());
+        let [m, n, mb, nb, lead] = [rows.len, columns.len, rows.block, columns.block, (stride * height).max(1)].map(int);
+        let extent = if width == 0 { 0 } else { (stride * (width - 1) + 1) * height };
+        Self { fields: [1, grid.context, m, n, mb, nb, 0, 0, lead], extent }
+    }
+
+    fn of(a: &DistMatrix) -> Self {
+        Self::new(&a.grid, a.rows, a.columns, 1)
+    }
+
+    fn shape(&self) -> (i32, i32) {
+        (self.fields[2], self.fields[3])
+    }
+
+    fn raw(&self) -> *const i32 {
+        self.fields.as_ptr()
+    }
+}
+
+/// y = a x + beta y, with real entries for `width` 1 and complex ones for 2.
+pub fn multiply(width: usize, a: (&[f64], Descriptor), x: (&[f64], Descriptor), beta: f64, y: (&mut [f64], Descriptor)) {
+    let ((m, n), k) = (y.1.shape(), a.1.shape().1);
+    assert!(a.1.shape().0 == m && x.1.shape() == (k, n));
+    assert!(a.0.len() >= width * a.1.extent && x.0.len() >= width * x.1.extent && y.0.len() >= width * y.1.extent);
+    let gemm = if width == 1 { sys::pdgemm_ } else { sys::pzgemm_ };
+    let plain = c"N".as_ptr();
+    // SAFETY: the shapes agree, and each array covers its descriptor.
+    unsafe {
+        gemm(
+            plain, plain, &m, &n, &k, [1.0, 0.0].as_ptr(), a.0.as_ptr(), &1, &1, a.1.raw(), x.0.as_ptr(), &1, &1,
+            x.1.raw(), [beta, 0.0].as_ptr(), y.0.as_mut_ptr(), &1, &1, y.1.raw(),
+        );
+    }
+}
+
+/// Overwrites the lower triangle with its Cholesky factor, or gives the first row whose pivot is not positive.
+pub fn cholesky(a: &mut DistMatrix) -> Result<(), usize> {
+    let (descriptor, mut info) = (Descriptor::of(a), 0);
+    // SAFETY: a `DistMatrix` covers its descriptor.
+    unsafe { sys::pdpotrf_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1) };
+    match a.grid.comm.max(f64::from(info.abs())) as usize {
+        0 => Ok(()),
+        row => Err(row - 1),
+    }
+}
+
+/// Turns a Cholesky factor into the lower triangle of the inverse matrix.
+pub fn invert_from_cholesky(a: &mut DistMatrix) -> Result<()> {
+    let (descriptor, mut info) = (Descriptor::of(a), 0);
+    // SAFETY: a `DistMatrix` covers its descriptor.
+    unsafe { sys::pdpotri_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1) };
+    a.grid.comm.agree(check("PDPOTRI", info))
+}
+
+/// Adds factor P P^T to the lower triangle from row and column `from` on. P is a[from.., panel].
+pub(super) fn update_trailing(a: &mut DistMatrix, factor: f64, panel: Range<usize>, from: usize) {
+    assert!(panel.end <= from);
+    if panel.is_empty() || from >= a.rows.len {
+        return;
+    }
+    let (descriptor, data) = (Descriptor::of(a), a.data.as_mut_ptr());
+    let (n, k, corner, column) = (int(a.rows.len - from), int(panel.len()), int(from + 1), int(panel.start + 1));
+    // SAFETY: both parts lie within the matrix, and they do not overlap.
+    unsafe {
+        sys::pdsyrk_(
+            c"L".as_ptr(), c"N".as_ptr(), &n, &k, &factor, data, &corner, &column, descriptor.raw(), &1.0, data,
+            &corner, &corner, descriptor.raw(),
+        );
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum WithLower {
+    MultiplyTransposed,
+    Solve,
+    SolveTransposed,
+}
+
+/// Applies the lower triangle of l, from row and column `from` on, to b[from.., columns].
+pub fn with_lower(action: WithLower, l: &DistMatrix, from: usize, b: &mut DistMatrix, columns: Range<usize>) {
+    assert!(l.rows == b.rows && from < l.rows.len && columns.end <= b.columns.len);
+    let (routine, form): (unsafe extern "C" fn(_, _, _, _, _, _, _, _, _, _, _, _, _, _, _), &CStr) = match action {
+        WithLower::MultiplyTransposed => (sys::pdtrmm_, c"T"),
+        WithLower::Solve => (sys::pdtrsm_, c"N"),
+        WithLower::SolveTransposed => (sys::pdtrsm_, c"T"),
+    };
+    let (of_l, of_b, corner) = (Descriptor::of(l), Descriptor::of(b), int(from + 1));
+    // SAFETY: the parts lie within their matrices, as just checked.
+    unsafe {
+        routine(
+            c"L".as_ptr(), c"L".as_ptr(), form.as_ptr(), c"N".as_ptr(), &int(l.rows.len - from), &int(columns.len()),
+            &1.0, l.data.as_ptr(), &corner, &corner, of_l.raw(), b.data.as_mut_ptr(), &corner, &int(columns.start + 1),
+            of_b.raw(),
+        );
+    }
+}
+
+/// An LU factorisation with partial pivoting.
+pub struct Lu {
+    factors: DistMatrix,
+    pivots: Vec<i32>,
+}
+
+impl Lu {
+    /// Of the symmetric matrix whose lower triangle is given. `None` if it is exactly singular.
+    pub fn of_symmetric(lower: &DistMatrix) -> Result<Option<Self>> {
+        let mut factors = lower.try_clone()?;
+        let (descriptor, n, mut info) = (Descriptor::of(lower), int(lower.rows.len), 0);
+        let mut pivots = vec![0; lower.rows.len + 2 * lower.rows.block];
+        // SAFETY: both matrices cover the descriptor, and the pivots are longer than LOCr + MB.
+        unsafe {
+            let (from, to, descriptor) = (lower.data.as_ptr(), factors.data.as_mut_ptr(), descriptor.raw());
+            sys::pdtradd_(c"U".as_ptr(), c"T".as_ptr(), &n, &n, &1.0, from, &1, &1, descriptor, &0.0, to, &1, &1, descriptor);
+            sys::pdgetrf_(&n, &n, to, &1, &1, descriptor, pivots.as_mut_ptr(), &mut info);
+        }
+        Ok((!lower.grid.comm.any(info != 0)).then_some(Self { factors, pivots }))
+    }
+
+    pub fn grid(&self) -> &std::rc::Rc<Grid> {
+        &self.factors.grid
+    }
+
+    pub fn rows(&self) -> Cyclic {
+        self.factors.rows
+    }
+
+    pub fn solve(&self, b: &mut DistMatrix) {
+        assert!(b.rows == self.factors.rows);
+        let (of_a, of_b, mut pivots) = (Descriptor::of(&self.factors), Descriptor::of(b), self.pivots.clone());
+        // SAFETY: the rows agree, and the pivots are those of PDGETRF.
+        unsafe {
+            sys::pdgetrs_(
+                c"N".as_ptr(), &int(b.rows.len), &int(b.columns.len), self.factors.data.as_ptr(), &1, &1, of_a.raw(),
+                pivots.as_mut_ptr(), b.data.as_mut_ptr(), &1, &1, of_b.raw(), &mut 0, 1,
+            );
+        }
+    }
+}
+
+/// c = Q c, for the reflectors that a tridiagonalisation left below the subdiagonal.
+pub(super) fn apply_reflectors(reflectors: &mut DistMatrix, scales: &[f64], c: &mut DistMatrix) -> Result<()> {
+    assert!(reflectors.rows == c.rows);
+    let (of_a, of_c, block) = (Descriptor::of(reflectors), Descriptor::of(c), c.rows.block);
+    let mut my_scales: Vec<f64> = reflectors.columns.globals().map(|j| scales[j]).collect();
+    my_scales.push(0.0);
+    // More than the documented need, since workspace queries can come back too small.
+    let mut work = vec![0.0; block * (2 * c.rows.local_len() + 2 * c.columns.local_len() + 6 * block)];
+    let (n, mut info) = (int(c.rows.len - 1), 0);
+    // SAFETY: the parts lie within their matrices, and the workspace exceeds what PDORMQR documents.
+    unsafe {
+        sys::pdormqr_(
+            c"L".as_ptr(), c"N".as_ptr(), &n, &int(c.columns.len), &n, reflectors.data.as_mut_ptr(), &2, &1, of_a.raw(),
+            my_scales.as_ptr(), c.data.as_mut_ptr(), &2, &1, of_c.raw(), work.as_mut_ptr(), &int(work.len()),
+            &mut info, 1, 1,
+        );
+    }
+    c.grid.comm.agree(check("PDORMQR", info))
+}
+
+/// The ascending eigenvalues of the symmetric tridiagonal matrix with a zero diagonal. Its eigenvectors go to q.
+pub(super) fn tridiagonal_eigen(beside: &[f64], q: &mut DistMatrix) -> Result<Vec<f64>> {
+    let (n, descriptor) = (q.rows.len, Descriptor::of(q));
+    let (mut values, mut beside, mut info) = (vec![0.0; n], beside.to_vec(), 0);
+    beside.resize(n, 0.0);
+    let (height, width) = (q.rows.of(0).local_len(), q.columns.of(0).local_len());
+    // The final sort needs n (block + width) more than PDSTEDC documents.
+    let len = 6 * n + 2 * height * width + 2 * n * q.rows.block + n * width;
+    let mut work = q.grid.comm.agree(Buffer::zeros(len))?;
+    let mut iwork = vec![0; 8 * n + 2 * q.rows.block + 16 * q.grid.comm.size() + 2];
+    // SAFETY: q covers its descriptor, and the workspaces exceed what PDSTEDC documents.
+    unsafe {
+        sys::pdstedc_(
+            c"I".as_ptr(), &int(n), values.as_mut_ptr(), beside.as_mut_ptr(), q.data.as_mut_ptr(), &1, &1,
+            descriptor.raw(), work.as_mut_ptr(), &int(len.min(DistMatrix::MAX_LOCAL_ENTRIES)), iwork.as_mut_ptr(),
+            &int(iwork.len()), &mut info, 1,
+        );
+    }
+    q.grid.comm.agree(check("PDSTEDC", info))?;
+    q.grid.comm.broadcast(0, &mut values);
+    Ok(values)
+}

@@ -1,0 +1,118 @@
+//! Householder reduction of a real skew-symmetric matrix to tridiagonal form, which LAPACK lacks.
+//!
+//! With H = I - tau v v^T and w = tau A v, H A H = A + v w^T - w v^T. The updates of a panel of
+//! columns are kept as V and W on every rank, and applied at once.
+
+use super::kernels::skew_columns;
+use super::{Comm, Cyclic, Interrupt, Mat, View, ViewMut, dense};
+use crate::error::Result;
+use ndarray::linalg::general_mat_vec_mul;
+use ndarray::{Array1, s};
+
+const PANEL: usize = 32;
+
+/// Columns in one product of the trailing update: little waste above the diagonal, at BLAS's full rate.
+const UPDATE_WIDTH: usize = 192;
+
+pub struct Tridiagonal {
+    /// T[j + 1, j], which is -T[j, j + 1].
+    pub below: Vec<f64>,
+    /// tau of each reflector.
+    pub scales: Vec<f64>,
+}
+
+/// Reduces the matrix whose strict lower triangle has the local array `a`. The reflectors replace it,
+/// stored as LAPACK stores them. Collective.
+pub fn tridiagonalize(comm: &Comm, (rows, columns): (Cyclic, Cyclic), mut a: ViewMut, interrupt: Interrupt) -> Result<Tridiagonal> {
+    let n = rows.len;
+    let mut result = Tridiagonal { below: vec![0.0; n - 1], scales: vec![0.0; n] };
+    // Columns 2i and 2i + 1 hold v and w of the panel's i-th reflector.
+    let mut panel = dense::zeros(n, 2 * PANEL);
+    for first in (0..n - 1).step_by(PANEL) {
+        interrupt()?;
+        let end = (first + PANEL).min(n - 1);
+        panel.fill(0.0);
+        for j in first..end {
+            let earlier = panel.slice(s![j + 1.., ..2 * (j - first)]);
+            let my_rows = rows.local_below(j + 1)..rows.local_len();
+            let mut v = Array1::zeros(n - j - 1);
+            if let Some(column) = columns.local(j) {
+                my_rows.clone().for_each(|i| v[rows.global(i) - j - 1] = a[[i, column]]);
+            }
+            comm.sum(v.as_slice_mut().expect("contiguous"));
+            general_mat_vec_mul(1.0, &earlier, &partners(panel.slice(s![j, ..earlier.ncols()]).to_owned()), 1.0, &mut v);
+            (result.below[j], result.scales[j]) = make_reflector(&mut v);
+            if let Some(column) = columns.local(j) {
+                my_rows.for_each(|i| a[[i, column]] = v[rows.global(i) - j - 1]);
+            }
+            let mut w = trailing_product(a.view(), (rows, columns), j + 1, &v);
+            comm.sum(w.as_slice_mut().expect("contiguous"));
+            if j > first {
+                general_mat_vec_mul(1.0, &earlier, &partners(earlier.t().dot(&v)), 1.0, &mut w);
+            }
+            w *= result.scales[j];
+            panel.slice_mut(s![j + 1.., 2 * (j - first)]).assign(&v);
+            panel.slice_mut(s![j + 1.., 2 * (j - first) + 1]).assign(&w);
+        }
+        update_trailing(a.view_mut(), (rows, columns), end, &panel);
+    }
+    Ok(result)
+}
+
+/// (v, w) -> (w, -v) in each pair, so that [V W] times it is V w - W v.
+fn partners(mut pairs: Array1<f64>) -> Array1<f64> {
+    for i in (0..pairs.len()).step_by(2) {
+        (pairs[i], pairs[i + 1]) = (pairs[i + 1], -pairs[i]);
+    }
+    pairs
+}
+
+/// Turns x into v with v[0] = 1 and (I - tau v v^T) x = beta e_1. Returns beta and tau.
+fn make_reflector(x: &mut Array1<f64>) -> (f64, f64) {
+    let (mut beta, mut tau, len) = (x[0], [0.0], super::int(x.len()));
+    x[0] = 1.0;
+    // SAFETY: the tail has len - 1 entries.
+    unsafe { lapack::dlarfg(len, &mut beta, &mut x.as_slice_mut().expect("contiguous")[1..], 1, &mut tau) };
+    (beta, tau[0])
+}
+
+/// This rank's share of A[from.., from..] v.
+fn trailing_product(a: View, (rows, columns): (Cyclic, Cyclic), from: usize, v: &Array1<f64>) -> Array1<f64> {
+    let (height, top, data) = (a.nrows(), rows.local_below(from), dense::entries(a));
+    let places: Vec<usize> = rows.globals().skip(top).map(|global| global - from).collect();
+    let my_v: Vec<f64> = places.iter().map(|&place| v[place]).collect();
+    let (mut my_y, mut y) = (vec![0.0; places.len()], Array1::zeros(v.len()));
+    for first in (columns.local_below(from)..a.ncols()).step_by(4) {
+        let count = (a.ncols() - first).min(4);
+        let locals: [usize; 4] = std::array::from_fn(|c| first + c.min(count - 1));
+        let globals = locals.map(|local| columns.global(local));
+        let entries = locals.map(|local| &data[local * height + top..(local + 1) * height]);
+        let factors = std::array::from_fn(|c| if c < count { v[globals[c] - from] } else { 0.0 });
+        let shared = rows.local_below(globals[3] + 1) - top;
+        let mut dots = skew_columns(entries.map(|column| &column[shared..]), factors, &my_v[shared..], &mut my_y[shared..]);
+        for c in 0..count {
+            for i in rows.local_below(globals[c] + 1) - top..shared {
+                my_y[i] += entries[c][i] * factors[c];
+                dots[c] += entries[c][i] * my_v[i];
+            }
+            y[globals[c] - from] -= dots[c];
+        }
+    }
+    places.iter().zip(my_y).for_each(|(&place, value)| y[place] += value);
+    y
+}
+
+/// A[from.., from..] += V W^T - W V^T, on and below the diagonal.
+fn update_trailing(mut a: ViewMut, (rows, columns): (Cyclic, Cyclic), from: usize, panel: &Mat) {
+    let pick = |deal: Cyclic, partner: bool| {
+        let globals: Vec<usize> = deal.globals().collect();
+        let sign = |c: usize| if partner && c % 2 == 1 { -1.0 } else { 1.0 };
+        dense::from_fn(globals.len(), panel.ncols(), |i, c| sign(c) * panel[[globals[i], c ^ usize::from(partner)]])
+    };
+    let (left, right) = (pick(rows, false), pick(columns, true));
+    for first in (columns.local_below(from)..a.ncols()).step_by(UPDATE_WIDTH) {
+        let (top, strip) = (rows.local_below(columns.global(first)), first..a.ncols().min(first + UPDATE_WIDTH));
+        let (left, right) = (left.slice(s![top.., ..]), right.slice(s![strip.clone(), ..]));
+        dense::multiply_add(1.0, left, right.t(), 1.0, a.slice_mut(s![top.., strip]));
+    }
+}

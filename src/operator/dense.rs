@@ -1,0 +1,179 @@
+//! Dense blocks on a process grid, multiplied by PBLAS.
+
+use super::{Block, DenseBlocks, Field, Operator};
+use crate::error::Result;
+use crate::linalg::scalapack::{self, Descriptor};
+use crate::linalg::{Comm, Cyclic, DistMatrix, Grid, Rows, Spread, View, ViewMut, dense};
+use crate::settings::Kernel;
+use ndarray::{Slice, s};
+use std::cell::RefCell;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Form {
+    /// One array with the complex columns of R and C in turn.
+    ComplexBlocks { coupled: bool },
+    /// M, of order 2m.
+    Interleaved,
+    /// R + C for the real parts and R - C for the imaginary parts; one array if they are equal.
+    Split,
+}
+
+/// M as a factorisation wants it.
+pub struct RealForm {
+    pub parts: Vec<DistMatrix>,
+    /// Whether the first part acts on the real and the last on the imaginary parts.
+    pub split: bool,
+}
+
+/// The rows of a block of vectors that each part acts on, with the index of that part.
+pub(super) fn shares(split: bool, parts: usize) -> impl Iterator<Item = (usize, Slice)> {
+    let step = 1 + usize::from(split);
+    (0..step).map(move |first| (first.min(parts - 1), Slice::new(first as isize, None, step as isize)))
+}
+
+#[derive(Default)]
+struct Workspace {
+    spread: Spread,
+    x: Vec<f64>,
+    y: Vec<f64>,
+}
+
+pub struct Dense {
+    rows: Rows,
+    form: Form,
+    parts: Vec<DistMatrix>,
+    workspace: RefCell<Workspace>,
+}
+
+impl Dense {
+    /// Collective.
+    pub fn new(mut blocks: DenseBlocks, kernel: Kernel) -> Result<Self> {
+        if kernel == Kernel::Pzgemm && blocks.shape.field == Field::Real {
+            blocks = as_complex(&blocks)?;
+        }
+        let rows = Rows::new(&blocks.grid().comm, blocks.shape.m, blocks.rows.block);
+        let mut parts = blocks.arrays;
+        let form = match (kernel, blocks.shape.field, &mut parts[..]) {
+            (Kernel::Pzgemm, ..) => Form::ComplexBlocks { coupled: blocks.shape.coupled },
+            (_, Field::Complex, parts) => {
+                blocks_to_real_form(&mut parts[0]);
+                Form::Interleaved
+            }
+            (_, Field::Real, [r, c]) => {
+                r.data.iter_mut().zip(c.data.iter_mut()).for_each(|(r, c)| (*r, *c) = (*r + *c, *r - *c));
+                Form::Split
+            }
+            (_, Field::Real, _) => Form::Split,
+        };
+        Ok(Self { rows, form, parts, workspace: RefCell::default() })
+    }
+
+    pub fn kernel(&self) -> Kernel {
+        if matches!(self.form, Form::ComplexBlocks { .. }) { Kernel::Pzgemm } else { Kernel::Pdgemm }
+    }
+
+    /// A copy for each group into which the ranks have split. Collective over the old ranks.
+    pub fn copy_to_groups(self, group: &Comm) -> Result<Self> {
+        let grid = Grid::new(group);
+        let parts = self.parts.into_iter().map(|part| part.copy_to_groups(&grid)).collect::<Result<_>>()?;
+        Ok(Self { rows: Rows::new(group, self.rows.deal.len, self.rows.deal.block), parts, ..self })
+    }
+
+    /// No eigenvalue of M is larger. Collective.
+    pub fn norm_bound(&self) -> f64 {
+        // A column of M is the sum or the difference of one of R and one of C.
+        let columns = if self.kernel() == Kernel::Pzgemm { 2.0 } else { 1.0 };
+        columns * self.parts.iter().map(DistMatrix::one_norm).fold(0.0, f64::max)
+    }
+
+    pub fn into_real_form(mut self) -> RealForm {
+        if self.kernel() == Kernel::Pzgemm {
+            blocks_to_real_form(&mut self.parts[0]);
+        }
+        RealForm { parts: self.parts, split: self.form == Form::Split }
+    }
+
+    /// Collective.
+    pub fn real_form(&self) -> Result<RealForm> {
+        let parts = self.parts.iter().map(DistMatrix::try_clone).collect::<Result<_>>()?;
+        Ok(Self { rows: self.rows.clone(), form: self.form, parts, workspace: RefCell::default() }.into_real_form())
+    }
+
+    /// y = part x, on the local arrays of the grid. It spoils x.
+    fn multiply(&self, part: &DistMatrix, columns: Cyclic, x: &mut [f64], y: &mut [f64]) {
+        let grid = &part.grid;
+        let Form::ComplexBlocks { coupled } = self.form else {
+            let (matrix, vectors) = (Descriptor::new(grid, part.rows, part.columns, 1), Descriptor::new(grid, part.rows, columns, 1));
+            return scalapack::multiply(1, (&part.data, matrix), (x, vectors), 0.0, (y, vectors));
+        };
+        let Cyclic { len: m, block, .. } = self.rows.deal;
+        let matrix = Descriptor::new(grid, grid.deal_rows(m, block), grid.deal_columns(m, block), 2);
+        let vectors = Descriptor::new(grid, grid.deal_rows(m, block), columns, 1);
+        scalapack::multiply(2, (&part.data, matrix), (x, vectors), 0.0, (y, vectors));
+        if coupled {
+            x.iter_mut().skip(1).step_by(2).for_each(|imaginary| *imaginary = -*imaginary);
+            let c = &part.data[part.rows.local_len().min(part.data.len())..];
+            scalapack::multiply(2, (c, matrix), (x, vectors), 1.0, (y, vectors));
+        }
+    }
+}
+
+impl Operator for Dense {
+    fn rows(&self) -> &Rows {
+        &self.rows
+    }
+
+    fn apply(&self, x: View, mut y: ViewMut) {
+        let Workspace { spread, x: x_store, y: y_store } = &mut *self.workspace.borrow_mut();
+        for (part, share) in shares(self.form == Form::Split, self.parts.len()) {
+            let (part, share) = (&self.parts[part], if x.nrows() == 0 { Slice::from(..) } else { share });
+            let columns = part.grid.deal_columns(x.ncols(), x.ncols().div_ceil(part.columns.parts).max(1));
+            let (height, width, deal) = (part.rows.local_len(), columns.local_len(), (part.rows, columns));
+            let (on_grid, image) = (dense::workspace(x_store, height * width), dense::workspace(y_store, height * width));
+            spread.scatter(&part.grid, deal, x.slice(s![share, ..]), 0, dense::view_mut(on_grid, height, width));
+            self.multiply(part, columns, on_grid, image);
+            spread.gather(&part.grid, deal, dense::view(image, height, width), 0, y.slice_mut(s![share, ..]));
+        }
+    }
+}
+
+impl RealForm {
+    /// M itself, of order 2m. Collective.
+    pub fn interleaved(mut self) -> Result<DistMatrix> {
+        if !self.split {
+            return Ok(self.parts.remove(0));
+        }
+        let Cyclic { len, block, .. } = self.parts[0].rows.scaled(2);
+        let mut whole = DistMatrix::zeros(&self.parts[0].grid, len, len, block)?;
+        for (part, share) in shares(true, self.parts.len()).filter(|_| !self.parts[0].data.is_empty()) {
+            whole.local_mut().slice_mut(s![share, share]).assign(&self.parts[part].local());
+        }
+        Ok(whole)
+    }
+}
+
+/// The row-major 2 x 2 block of M that stands for the entries r and c, each as [re, im].
+pub(super) fn real_block(r: [f64; 2], c: [f64; 2]) -> [f64; 4] {
+    [r[0] + c[0], c[1] - r[1], r[1] + c[1], r[0] - c[0]]
+}
+
+fn blocks_to_real_form(array: &mut DistMatrix) {
+    let height = array.rows.local_len();
+    for pair in array.data.chunks_exact_mut((2 * height).max(1)) {
+        let (first, second) = pair.split_at_mut(height);
+        for (r, c) in first.as_chunks_mut().0.iter_mut().zip(second.as_chunks_mut().0) {
+            [r[0], c[0], r[1], c[1]] = real_block(*r, *c);
+        }
+    }
+}
+
+fn as_complex(real: &DenseBlocks) -> Result<DenseBlocks> {
+    let shape = real.shape;
+    let mut complex = DenseBlocks::zeros(&real.grid().comm, shape.m, Field::Complex, shape.coupled, real.rows.block)?;
+    for block in [Block::R, Block::C].into_iter().take(real.arrays.len()) {
+        for j in 0..real.columns.local_len() {
+            complex.column_mut(block, j).iter_mut().step_by(2).zip(real.column(block, j)).for_each(|(to, from)| *to = *from);
+        }
+    }
+    Ok(complex)
+}

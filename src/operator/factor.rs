@@ -1,0 +1,103 @@
+//! Factorisations of M and of its shifts, as operators on blocks of vectors.
+
+use super::dense::{RealForm, shares};
+use super::Operator;
+use crate::error::{Error, Result};
+use crate::linalg::scalapack::{self, Lu, WithLower};
+use crate::linalg::{DistMatrix, Random, Rows, Sweep, Triangular, View, ViewMut};
+use ndarray::{Slice, s};
+
+/// Below this share of the largest, an eigenvalue of M is zero within the rounding of the entries.
+pub const SINGULAR: f64 = 1e-14;
+
+/// A singular matrix leaves a pivot far below this share of its diagonal, so only then is it looked for.
+const SUSPICIOUS_PIVOT: f64 = 1e-6;
+
+pub(super) enum Part {
+    Packed(Triangular),
+    Pivoted(Lu),
+}
+
+pub struct Factor {
+    pub(super) rows: Rows,
+    pub(super) parts: Vec<Part>,
+    pub(super) split: bool,
+}
+
+impl Factor {
+    /// M = L L^T. Collective.
+    pub(super) fn cholesky(rows: &Rows, mut form: RealForm) -> Result<Self> {
+        checked_cholesky(&mut form.parts)?;
+        let parts = form.parts.into_iter().map(|part| Triangular::from_cholesky(part).map(Part::Packed));
+        Ok(Self { rows: rows.clone(), parts: parts.collect::<Result<_>>()?, split: form.split })
+    }
+
+    fn shares(&self, x: &ViewMut) -> impl Iterator<Item = (&Part, Slice)> + use<'_> {
+        let is_empty = x.nrows() == 0;
+        shares(self.split, self.parts.len()).map(move |(part, share)| (&self.parts[part], if is_empty { Slice::from(..) } else { share }))
+    }
+
+    /// Applies the triangle of a Cholesky factorisation. Collective.
+    pub fn sweep(&self, sweeps: &[Sweep], mut x: ViewMut) {
+        for (part, share) in self.shares(&x) {
+            let Part::Packed(triangle) = part else { unreachable!("Cholesky factors are packed") };
+            triangle.apply(sweeps, x.slice_mut(s![share, ..]));
+        }
+    }
+
+    /// Applies the inverse of the factored matrix. Collective.
+    pub fn solve(&self, mut x: ViewMut) -> Result<()> {
+        for (part, share) in self.shares(&x) {
+            let mut x = x.slice_mut(s![share, ..]);
+            match part {
+                Part::Packed(triangle) => triangle.apply(&[Sweep::Solve, Sweep::Signs, Sweep::SolveTransposed], x),
+                Part::Pivoted(lu) => {
+                    let mut on_grid = DistMatrix::from_vectors(lu.grid(), lu.rows().len, lu.rows().block, x.view())?;
+                    lu.solve(&mut on_grid);
+                    x.assign(&on_grid.vectors(0..on_grid.columns.len));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A Cholesky factor stands in for M, to the same few roundings as a product with M itself.
+impl Operator for Factor {
+    fn rows(&self) -> &Rows {
+        &self.rows
+    }
+
+    fn apply(&self, x: View, mut y: ViewMut) {
+        y.assign(&x);
+        self.sweep(&[Sweep::MultiplyTransposed, Sweep::Multiply], y);
+    }
+}
+
+/// Overwrites the lower triangle of each part of M with its Cholesky factor, which proves M definite. Collective.
+pub fn checked_cholesky(parts: &mut [DistMatrix]) -> Result<()> {
+    let comm = parts[0].grid.comm.clone();
+    let scale = comm.max(parts.iter().flat_map(DistMatrix::diagonal).fold(0.0, f64::max));
+    for part in parts {
+        scalapack::cholesky(part).map_err(|_| Error::not_definite("its Cholesky factorisation meets a pivot that is not positive"))?;
+        let is_suspicious = comm.any(part.diagonal().any(|root| root * root < SUSPICIOUS_PIVOT * scale));
+        if is_suspicious && lowest_eigenvalue(part)? < SINGULAR * scale {
+            return Err(Error::not_definite("it is singular to working precision"));
+        }
+    }
+    Ok(())
+}
+
+/// An estimate from above for L L^T, by inverse iteration. Sharp where the eigenvalue is tiny.
+fn lowest_eigenvalue(l: &DistMatrix) -> Result<f64> {
+    let start = Random::new(0, 0).columns(l.vector_rows(), 1);
+    let mut x = DistMatrix::from_vectors(&l.grid, l.rows.len, l.rows.block, start.view())?;
+    let mut growth = 0.0;
+    for _ in 0..3 {
+        scalapack::with_lower(WithLower::Solve, l, 0, &mut x, 0..1);
+        scalapack::with_lower(WithLower::SolveTransposed, l, 0, &mut x, 0..1);
+        growth = x.one_norm();
+        x.data.iter_mut().for_each(|entry| *entry /= growth);
+    }
+    Ok(if growth > 0.0 { growth.recip() } else { 0.0 })
+}

@@ -1,0 +1,103 @@
+//! The matrices M - sigma^2 G with G = J^T M^-1 J. Each has two negative eigenvalues for every
+//! lambda below sigma, so its L S L^T factorisation counts them.
+
+use super::dense::RealForm;
+use super::factor::{Factor, Part, checked_cholesky};
+use super::{Matrix, Operator};
+use crate::error::Result;
+use crate::linalg::ldlt::Ldlt;
+use crate::linalg::scalapack::{self, Lu};
+use crate::linalg::{DistMatrix, Interrupt};
+use serde::{Deserialize, Serialize};
+
+/// Growth that leaves a backward error near 1e-11: far inside the margins in which shifts are placed.
+const GROWTH_LIMIT: f64 = 1e5;
+
+/// Exactly `below` positive eigenvalues are smaller than `shift`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Inertia {
+    pub shift: f64,
+    pub below: usize,
+}
+
+/// Every method is collective.
+pub struct Pencil<'a> {
+    matrix: &'a Matrix<'a>,
+    /// The lower triangle of G, for each part of M.
+    mirrored_inverse: Vec<DistMatrix>,
+    pub growth_limit: f64,
+}
+
+impl<'a> Pencil<'a> {
+    /// Forms G, at three times the cost of a Cholesky factorisation.
+    pub fn new(matrix: &'a Matrix<'a>, interrupt: Interrupt) -> Result<Self> {
+        let RealForm { mut parts, split } = matrix.real_form()?;
+        checked_cholesky(&mut parts)?;
+        for part in &mut parts {
+            interrupt()?;
+            scalapack::invert_from_cholesky(part)?;
+        }
+        // J exchanges the real and the imaginary parts.
+        if split { parts.reverse() } else { mirror(&mut parts[0]) }
+        Ok(Self { matrix, mirrored_inverse: parts, growth_limit: GROWTH_LIMIT })
+    }
+
+    fn shifted(&self, shift: f64) -> Result<RealForm> {
+        let mut form = self.matrix.real_form()?;
+        for (part, g) in form.parts.iter_mut().zip(&self.mirrored_inverse) {
+            part.data.iter_mut().zip(g.data.iter()).for_each(|(entry, g)| *entry -= shift * (shift * g));
+        }
+        Ok(form)
+    }
+
+    /// The factors of the parts and the count, unless the elimination is unstable.
+    fn eliminate(&self, form: RealForm, shift: f64, interrupt: Interrupt) -> Result<Option<(Vec<Ldlt>, Inertia)>> {
+        let factor = |part| Ldlt::new(part, self.growth_limit, interrupt);
+        let Some(factors) = form.parts.into_iter().map(factor).collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
+        // Each of the two halves of M must see the same count, or the shift is too near an eigenvalue.
+        let (first, last) = (factors[0].negative_count(), factors[factors.len() - 1].negative_count());
+        let halves = if form.split { (first, last) } else { (first / 2, first.div_ceil(2)) };
+        Ok((halves.0 == halves.1).then_some((factors, Inertia { shift, below: halves.0 })))
+    }
+
+    /// The count at the first of the shifts where the elimination is stable.
+    pub fn count(&self, shifts: impl IntoIterator<Item = f64>, interrupt: Interrupt) -> Result<Option<Inertia>> {
+        for shift in shifts {
+            if let Some((_, inertia)) = self.eliminate(self.shifted(shift)?, shift, interrupt)? {
+                return Ok(Some(inertia));
+            }
+        }
+        Ok(None)
+    }
+
+    /// `None` where the elimination is unstable.
+    pub fn factor(&self, shift: f64, interrupt: Interrupt) -> Result<Option<(Factor, Inertia)>> {
+        let form = self.shifted(shift)?;
+        let split = form.split;
+        let Some((factors, inertia)) = self.eliminate(form, shift, interrupt)? else { return Ok(None) };
+        let parts = factors.into_iter().map(|factor| factor.pack().map(Part::Packed)).collect::<Result<_>>()?;
+        Ok(Some((Factor { rows: self.matrix.rows().clone(), parts, split }, inertia)))
+    }
+
+    /// By LU with partial pivoting: stable, but slower and without a count. `None` if it is singular.
+    pub fn factor_pivoted(&self, shift: f64) -> Result<Option<Factor>> {
+        let RealForm { parts, split } = self.shifted(shift)?;
+        let parts = parts.iter().map(|part| Ok(Lu::of_symmetric(part)?.map(Part::Pivoted))).collect::<Result<Option<_>>>()?;
+        Ok(parts.map(|parts| Factor { rows: self.matrix.rows().clone(), parts, split }))
+    }
+}
+
+/// X = J^T X J on the lower triangle of a symmetric X: each 2 x 2 block [a b; c d] becomes [d -c; -b a].
+fn mirror(x: &mut DistMatrix) {
+    let (rows, columns, height) = (x.rows, x.columns, x.rows.local_len());
+    for (j, pair) in x.data.chunks_exact_mut((2 * height).max(1)).enumerate() {
+        let (left, right) = pair.split_at_mut(height);
+        if let Some(diagonal) = rows.local(columns.global(2 * j)) {
+            right[diagonal] = left[diagonal + 1];
+        }
+        for (left, right) in left.as_chunks_mut().0.iter_mut().zip(right.as_chunks_mut().0) {
+            let ([a, c], [b, d]) = (*left, *right);
+            (*left, *right) = ([d, -b], [-c, a]);
+        }
+    }
+}

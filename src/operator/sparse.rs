@@ -1,0 +1,117 @@
+//! Sparse blocks, dealt by rows. A product fetches only the entries of x that this rank's rows touch.
+
+use super::dense::real_block;
+use super::{Operator, SparseBlocks};
+use crate::linalg::kernels::{LANES, Narrow, SparseRows};
+use crate::linalg::{Cyclic, Rows, View, ViewMut, dense};
+use ndarray::{Axis, s};
+use std::cell::RefCell;
+
+/// Doubles that one complex entry of a narrow block takes.
+const ENTRY: usize = 2 * LANES;
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct RealEntry {
+    row: u32,
+    column: u32,
+    block: [f64; 4],
+}
+
+struct Workspace {
+    outgoing: Vec<Vec<f64>>,
+    incoming: Vec<Vec<f64>>,
+    fetched: Narrow,
+    mine: Narrow,
+}
+
+pub struct Sparse {
+    rows: Rows,
+    /// Its columns count the fetched entries.
+    matrix: SparseRows,
+    /// The global index of each fetched entry, in the order of their owners.
+    fetched: Vec<u32>,
+    /// The local entries that each rank fetches from here.
+    served: Vec<Vec<u32>>,
+    workspace: RefCell<Workspace>,
+}
+
+impl Sparse {
+    /// Collective.
+    pub fn new(blocks: SparseBlocks) -> Self {
+        let entries = blocks.entries.iter().map(|entry| RealEntry {
+            row: entry.row,
+            column: entry.column,
+            block: real_block([entry.r.re, entry.r.im], [entry.c.re, entry.c.im]),
+        });
+        Self::from_entries(blocks.rows.clone(), entries)
+    }
+
+    /// From this rank's entries, in the order of their rows.
+    fn from_entries(rows: Rows, entries: impl Iterator<Item = RealEntry> + Clone) -> Self {
+        let deal = rows.deal;
+        let mut is_touched = vec![false; deal.len];
+        entries.clone().for_each(|entry| is_touched[entry.column as usize] = true);
+        let touched = |owner| deal.of(owner).globals().enumerate().filter(|&(_, global)| is_touched[global]);
+        let fetched: Vec<u32> = (0..deal.parts).flat_map(touched).map(|(_, global)| global as u32).collect();
+        let asked: Vec<Vec<u32>> = (0..deal.parts).map(|owner| touched(owner).map(|(local, _)| local as u32).collect()).collect();
+        let mut place = vec![0; deal.len];
+        fetched.iter().enumerate().for_each(|(at, &global)| place[global as usize] = at as u32);
+        let renumbered = entries.map(|entry| (deal.local_below(entry.row as usize), place[entry.column as usize], entry.block));
+        let matrix = SparseRows::new(deal.local_len(), renumbered);
+        let buffers = |lists: &[Vec<u32>]| lists.iter().map(|list| vec![0.0; ENTRY * list.len()]).collect();
+        let incoming = buffers(&asked);
+        let served = rows.comm.exchange(asked);
+        let workspace = Workspace { outgoing: buffers(&served), incoming, fetched: Narrow::default(), mine: Narrow::default() };
+        Self { rows, matrix, fetched, served, workspace: RefCell::new(workspace) }
+    }
+
+    /// A copy for each group into which the ranks have split, in the group's deal. Collective over the old ranks.
+    pub fn dealt(&self, rows: Rows) -> Self {
+        let places = self.rows.comm.all_gather(&(rows.deal.block, rows.deal.parts, rows.deal.part));
+        let entries_for = |&(block, parts, part): &(usize, usize, usize)| {
+            let deal = Cyclic { block, parts, part, ..rows.deal };
+            let theirs = self.rows.deal.globals().enumerate().filter(|&(_, row)| deal.owner(row) == part);
+            let fetched = &self.fetched;
+            let entries = theirs.flat_map(|(local, row)| {
+                self.matrix.row(local).map(move |(at, block)| RealEntry { row: row as u32, column: fetched[at as usize], block })
+            });
+            entries.collect()
+        };
+        let received: Vec<Vec<RealEntry>> = self.rows.comm.exchange(places.iter().map(entries_for).collect());
+        let mut whole_rows: Vec<&[RealEntry]> = received.iter().flat_map(|part| part.chunk_by(|a, b| a.row == b.row)).collect();
+        whole_rows.sort_by_key(|row| row[0].row);
+        Self::from_entries(rows, whole_rows.iter().copied().flatten().copied())
+    }
+}
+
+impl Operator for Sparse {
+    fn rows(&self) -> &Rows {
+        &self.rows
+    }
+
+    fn apply(&self, x: View, mut y: ViewMut) {
+        let Workspace { outgoing, incoming, fetched, mine } = &mut *self.workspace.borrow_mut();
+        let (fetched, mine, height) = (fetched.take(ENTRY * self.fetched.len()), mine.take(LANES * x.nrows()), x.nrows());
+        for (x, mut y) in x.axis_chunks_iter(Axis(1), LANES).zip(y.axis_chunks_iter_mut(Axis(1), LANES)) {
+            let used = s![..x.ncols(), ..];
+            if x.ncols() < LANES {
+                mine.fill(0.0);
+            }
+            dense::view_mut(mine, LANES, height).slice_mut(used).assign(&x.t());
+            for (list, buffer) in self.served.iter().zip(outgoing.iter_mut()) {
+                for (&local, to) in list.iter().zip(buffer.chunks_exact_mut(ENTRY)) {
+                    to.copy_from_slice(&mine[ENTRY * local as usize..][..ENTRY]);
+                }
+            }
+            self.rows.comm.exchange_into(outgoing, incoming);
+            let mut at = 0;
+            for buffer in incoming.iter() {
+                fetched[at..at + buffer.len()].copy_from_slice(buffer);
+                at += buffer.len();
+            }
+            self.matrix.multiply(fetched, mine);
+            y.assign(&dense::view(mine, LANES, height).slice(used).t());
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The direct method of Shao et al. (2016): with M = L L^T, the skew matrix L^T J L has the
+//! eigenvalues +-i lambda, and its pairs z give the half vectors L^-T z.
+
+use super::rayleigh_ritz::residuals;
+use super::svqbi::omega;
+use super::{Accuracy, Found, Pairs, Target};
+use crate::error::Result;
+use crate::linalg::scalapack::{WithLower, with_lower};
+use crate::linalg::skew::DistributedEigen;
+use crate::linalg::{DistMatrix, Interrupt, dense};
+use crate::operator::{Matrix, Operator, checked_cholesky, turn};
+use ndarray::s;
+
+/// Columns of L^T J L formed at once. Narrow strips skip the upper triangle, wide ones run faster.
+const STRIP: usize = 512;
+
+/// Pairs whose residuals are formed at once, to bound the memory.
+const BATCH: usize = 256;
+
+/// The reduced matrix, which serves any number of slices.
+pub struct Direct {
+    factor: DistMatrix,
+    eigen: DistributedEigen,
+}
+
+impl Direct {
+    /// Collective.
+    pub fn new(matrix: &Matrix, interrupt: Interrupt) -> Result<Self> {
+        let mut factor = matrix.real_form()?.interleaved()?;
+        checked_cholesky(std::slice::from_mut(&mut factor))?;
+        factor.clear_upper();
+        let (mut skew, n) = (factor.try_clone()?, factor.rows.len);
+        turn(skew.local_mut());
+        for first in (0..n).step_by(STRIP) {
+            interrupt()?;
+            with_lower(WithLower::MultiplyTransposed, &factor, first, &mut skew, first..n.min(first + STRIP));
+        }
+        Ok(Self { factor, eigen: DistributedEigen::new(skew, interrupt)? })
+    }
+
+    pub fn count_below(&self, energy: f64) -> usize {
+        self.eigen.values.partition_point(|&value| value < energy)
+    }
+
+    /// Collective.
+    pub fn solve(&mut self, matrix: &Matrix, target: &Target, accuracy: Accuracy) -> Result<Found> {
+        let searched = target.range(&self.eigen.values);
+        let wanted = self.count_below(searched.0)..self.count_below(searched.1);
+        let mut pairs = Pairs { values: Vec::new(), residuals: Vec::new(), vectors: matrix.rows().zeros(0) };
+        if !wanted.is_empty() {
+            let mut on_grid = self.eigen.pairs(wanted.clone())?;
+            with_lower(WithLower::SolveTransposed, &self.factor, 0, &mut on_grid, 0..2 * wanted.len());
+            pairs.vectors = on_grid.vectors(0..2 * wanted.len());
+        }
+        while pairs.len() < wanted.len() {
+            let batch = 2 * pairs.len()..2 * wanted.len().min(pairs.len() + BATCH);
+            measure(matrix, &mut pairs, batch);
+        }
+        if pairs.largest_residual() > accuracy.tolerance {
+            return Err(accuracy.out_of_reach(pairs.largest_residual()));
+        }
+        Ok(Found { pairs: pairs.sorted(), searched, ncv: matrix.shape.m, filtered: 0 })
+    }
+}
+
+/// Normalises some columns, and appends their Rayleigh quotients and residuals.
+fn measure(operator: &dyn Operator, pairs: &mut Pairs, columns: std::ops::Range<usize>) {
+    let (rows, mut vectors) = (operator.rows(), pairs.vectors.slice_mut(s![.., columns]));
+    let norms = omega(rows, vectors.view(), vectors.view());
+    dense::scale_columns(vectors.view_mut(), |j| norms[[j / 2 * 2, j / 2 * 2 + 1]].sqrt().recip());
+    let images = operator.times(vectors.view());
+    let values: Vec<f64> = rows.dots(vectors.view(), images.view()).chunks(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
+    pairs.residuals.extend(residuals(rows, &values, vectors.view(), images.view(), rows.zeros(0).view()));
+    pairs.values.extend(values);
+}

@@ -1,0 +1,103 @@
+//! A block Krylov decomposition F V = V T + (next block) B with thick restart. T is real and skew.
+
+use super::basis::Basis;
+use super::form::Form;
+use crate::error::Result;
+use crate::linalg::{Mat, Random, Rows, dense, skew};
+use ndarray::s;
+
+pub struct Krylov<'a> {
+    rows: &'a Rows,
+    form: Form<'a>,
+    /// The deflated vectors, then V, then the next block.
+    basis: Basis<'a>,
+    deflated: usize,
+    /// Columns of V.
+    pub size: usize,
+    /// [T; B].
+    projection: Mat,
+    /// The first column of V that F couples to the next block.
+    coupled_from: usize,
+    pub steps: usize,
+}
+
+/// The Ritz pairs of the filter, strongest first.
+#[derive(Default)]
+pub struct Approximations {
+    pub gains: Vec<f64>,
+    /// Of the leading pairs, like `coefficients`.
+    pub residuals: Vec<f64>,
+    coefficients: Mat,
+}
+
+impl<'a> Krylov<'a> {
+    /// In the complement of the orthonormal `deflated`, from random vectors plus `hint`. Collective.
+    pub fn new(rows: &'a Rows, form: Form<'a>, deflated: Mat, hint: Mat, random: &mut Random) -> Result<Self> {
+        let mut basis = Basis::new(rows, form, deflated);
+        let deflated = basis.len;
+        basis.extend(basis.unit_random(random, hint.ncols()) + hint, random)?;
+        let projection = dense::zeros(basis.len - deflated, 0);
+        Ok(Self { rows, form, basis, deflated, size: 0, projection, coupled_from: 0, steps: 0 })
+    }
+
+    /// Columns of the next block. With none, V spans all there is.
+    pub fn width(&self) -> usize {
+        self.basis.len - self.deflated - self.size
+    }
+
+    pub fn reserve(&mut self, size: usize) {
+        self.basis.reserve((self.deflated + size + self.width()).min(self.rows.reals().len));
+    }
+
+    /// Collective.
+    pub fn step(&mut self, random: &mut Random) -> Result<()> {
+        let (old, new, end) = (self.size, self.size + self.width(), self.basis.len);
+        let mut images = self.form.apply(self.basis.vectors(end - self.width()..end))?;
+        let near = self.basis.project(self.deflated + self.coupled_from..end, &mut images);
+        self.basis.extend(images.clone(), random)?;
+        let coupling = self.basis.inner(end..self.basis.len, images.view());
+
+        let mut projection = dense::zeros(new + coupling.nrows(), new);
+        projection.slice_mut(s![..new, ..old]).assign(&self.projection);
+        projection.slice_mut(s![..old, old..]).assign(&-&self.projection.slice(s![old.., ..]).t());
+        let diagonal = near.slice(s![old - self.coupled_from.., ..]);
+        projection.slice_mut(s![old..new, old..]).assign(&((&diagonal - &diagonal.t()) / 2.0));
+        projection.slice_mut(s![new.., old..]).assign(&coupling);
+        (self.projection, self.size, self.coupled_from, self.steps) = (projection, new, old, self.steps + 1);
+        Ok(())
+    }
+
+    /// All gains, and the leading `wanted(gains)` pairs. Collective.
+    pub fn approximations(&self, wanted: impl FnOnce(&[f64]) -> usize) -> Result<Approximations> {
+        let (gains, residuals, coefficients) = self.rows.comm.on_leader(|| {
+            let (gains, coefficients) = skew::eigen(self.projection.slice(s![..self.size, ..]), wanted)?;
+            let defects = dense::product(self.projection.slice(s![self.size.., ..]), coefficients.view());
+            let norm = |j: usize| (defects.slice(s![.., 2 * j..2 * j + 2]).iter().map(|d| d * d).sum::<f64>() / 2.0).sqrt();
+            Ok((gains, (0..coefficients.ncols() / 2).map(norm).collect(), coefficients))
+        })?;
+        Ok(Approximations { gains, residuals, coefficients })
+    }
+
+    /// Keeps all pairs of `kept` and the next block, and returns them in the new basis.
+    pub fn restart(&mut self, kept: &mut Approximations) {
+        let (size, width) = (kept.coefficients.ncols(), self.width());
+        let mut projection = dense::zeros(size + width, size);
+        for (j, &gain) in kept.gains.iter().enumerate().take(size / 2) {
+            (projection[[2 * j + 1, 2 * j]], projection[[2 * j, 2 * j + 1]]) = (gain, -gain);
+        }
+        let coupling = self.projection.slice(s![self.size.., ..]);
+        dense::multiply_add(1.0, coupling, kept.coefficients.view(), 0.0, projection.slice_mut(s![size.., ..]));
+        self.basis.compress(self.deflated..self.deflated + self.size, kept.coefficients.view());
+        (self.projection, self.size, self.coupled_from) = (projection, size, 0);
+        kept.coefficients = Mat::eye(size);
+    }
+
+    /// The half vectors of some pairs, filtered once more at no cost: F V s = [V, next] [T; B] s. That
+    /// damps the errors far from the slice, which weigh most in the residual with H. Collective.
+    pub fn half_vectors(&self, found: &Approximations, pairs: &[usize]) -> Mat {
+        let chosen = dense::select_pairs(found.coefficients.view(), pairs);
+        // Steps taken since `found` have only appended to V.
+        let filtered = dense::product(self.projection.slice(s![.., ..chosen.nrows()]), chosen.view());
+        self.form.leave(dense::product(self.basis.vectors(self.deflated..self.basis.len), filtered.view()))
+    }
+}

@@ -1,0 +1,89 @@
+//! SVQBI-BSE (Algorithm 3 of the paper) on half vectors.
+//!
+//! The Sigma inner products among [X, its mirror image] are the entries of the real skew form
+//! omega(u, v) = -u^T J v. A basis is Sigma-orthonormal when its Gram matrix in omega is J.
+
+use crate::error::{Error, Result};
+use crate::linalg::{Mat, Rows, View, ViewMut, dense, skew};
+use crate::operator::{turn, turned};
+
+/// The Gram matrix of unit vectors is rounded to about a tenth of this, so smaller eigenvalues are noise.
+const DEPENDENT: f64 = 1e-14;
+
+/// Below this distance from J, a first-order correction converges quadratically.
+const NEARLY_ORTHONORMAL: f64 = 0.1;
+
+/// From this distance, one more correction reaches the unit roundoff.
+const LAST_CORRECTION: f64 = 1e-8;
+
+/// Two passes are the rule, and each further one squares the error.
+const MOST_PASSES: usize = 16;
+
+/// omega(x, y). Collective.
+pub fn omega(rows: &Rows, x: View, y: View) -> Mat {
+    -rows.gram(x, turned(y).view())
+}
+
+/// The coefficients of x along the Sigma-orthonormal `basis`: J^-1 omega(basis, x). Collective.
+pub fn coordinates(rows: &Rows, basis: View, x: View) -> Mat {
+    turned(rows.gram(basis, turned(x).view()).view())
+}
+
+/// Removes from x what lies along the Sigma-orthonormal `basis`. Collective.
+pub fn deflate(rows: &Rows, basis: View, x: ViewMut) {
+    if basis.ncols() > 0 {
+        dense::multiply_add(-1.0, basis, coordinates(rows, basis, x.view()).view(), 1.0, x);
+    }
+}
+
+/// For a Gram matrix J + E: the size of E, and I + J E / 2, which takes E away to first order.
+pub fn correction(gram: View) -> (f64, Mat) {
+    let mut factor = dense::copy(gram);
+    turn(factor.view_mut());
+    factor.diag_mut().mapv_inplace(|entry| entry + 1.0);
+    let distance = factor.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+    factor *= 0.5;
+    factor.diag_mut().mapv_inplace(|entry| entry + 1.0);
+    (distance, factor)
+}
+
+/// V Lambda^-1/2 for the eigenvalues of a Gram matrix that exceed `least`. Collective.
+fn normalising_factor(rows: &Rows, gram: impl FnOnce() -> Mat, least: f64) -> Result<Mat> {
+    rows.comm.on_leader(|| {
+        let (values, mut pairs) = skew::eigen(gram().view(), |values| values.partition_point(|&value| value > least))?;
+        // z1^T W z2 is -value, so one of the two changes its sign.
+        dense::scale_columns(pairs.view_mut(), |j| if j % 2 == 0 { 1.0 } else { -1.0 } / values[j / 2].sqrt());
+        Ok(pairs)
+    })
+}
+
+/// A Sigma-orthonormal basis of x, Sigma-orthogonal to `locked`. Dependent pairs are dropped. Each pass
+/// has the paper's two phases: against the locked pairs, then among the new ones. Collective.
+pub fn orthonormalize(rows: &Rows, mut x: Mat, locked: View) -> Result<Mat> {
+    for pass in 0..MOST_PASSES {
+        deflate(rows, locked, x.view_mut());
+        let gram = omega(rows, x.view(), x.view());
+        let (distance, factor) = correction(gram.view());
+        if distance < NEARLY_ORTHONORMAL {
+            x = dense::product(x.view(), factor.view());
+            if distance < LAST_CORRECTION && pass > 0 {
+                return Ok(x);
+            }
+            continue;
+        }
+        let scales: Vec<f64> = rows.pair_norms(x.view()).iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect();
+        let scaled = || dense::from_fn(x.ncols(), x.ncols(), |i, j| scales[i / 2] * gram[[i, j]] * scales[j / 2]);
+        let factor = normalising_factor(rows, scaled, DEPENDENT)?;
+        dense::scale_columns(x.view_mut(), |j| scales[j / 2]);
+        x = dense::product(x.view(), factor.view());
+    }
+    Err(Error::incomplete("the search space cannot be made Sigma-orthonormal").help("try another `solver.seed` or `solver.method`"))
+}
+
+/// What the Sigma-orthonormal x adds to `known`. Its Gram matrix after deflation has eigenvalues near 0
+/// for duplicates and near 1 for new directions. Collective.
+pub fn new_directions(rows: &Rows, mut x: Mat, known: View) -> Result<Mat> {
+    deflate(rows, known, x.view_mut());
+    let gram = omega(rows, x.view(), x.view());
+    Ok(dense::product(x.view(), normalising_factor(rows, || gram, 0.5)?.view()))
+}

@@ -1,0 +1,71 @@
+//! Which pairs a slice is after, and how exact they must be.
+
+use crate::error::Error;
+use crate::filter::Filter;
+
+/// So many eigenvalues from one end of the spectrum are enough.
+#[derive(Clone, Copy, Debug)]
+pub enum Count {
+    Lowest(usize),
+    Highest(usize),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Target {
+    pub lower: f64,
+    pub upper: f64,
+    pub count: Option<Count>,
+    /// The search reaches past both ends by this share of their energy.
+    pub margin: f64,
+    /// Bounds on the whole spectrum.
+    pub floor: f64,
+    pub ceiling: f64,
+}
+
+impl Target {
+    /// The range to search, given values that are known. Enough of them bring one end nearer.
+    pub fn range(&self, known: &[f64]) -> (f64, f64) {
+        let mut known = known.to_vec();
+        known.sort_by(f64::total_cmp);
+        let (lower, upper) = match self.count {
+            Some(Count::Lowest(n)) if known.len() >= n => (self.lower, known[n - 1].min(self.upper)),
+            Some(Count::Highest(n)) if known.len() >= n => (known[known.len() - n].clamp(self.lower, self.upper), self.upper),
+            _ => (self.lower, self.upper),
+        };
+        (lower / (1.0 + self.margin), upper * (1.0 + self.margin))
+    }
+
+    /// The part of a range that can hold eigenvalues.
+    pub fn occupied(&self, (lower, upper): (f64, f64)) -> Option<(f64, f64)> {
+        Some((lower.max(self.floor), upper.min(self.ceiling))).filter(|(lower, upper)| lower <= upper)
+    }
+
+    /// The least gain of an eigenvalue in the range.
+    pub fn threshold(&self, filter: &dyn Filter, range: (f64, f64)) -> f64 {
+        self.occupied(range).map_or(f64::MAX, |(lower, upper)| filter.weakest_gain(lower, upper))
+    }
+
+    /// The longest run of values, each within the margin of the next. A search cannot tell them apart,
+    /// so it finds no more of them than it has random vectors.
+    pub fn largest_cluster(&self, values: &[f64]) -> usize {
+        let mut values = values.to_vec();
+        values.sort_by(f64::total_cmp);
+        values.chunk_by(|low, high| *high <= low * (1.0 + self.margin)).map(<[f64]>::len).max().unwrap_or(0)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Accuracy {
+    /// The residual that every pair must meet.
+    pub tolerance: f64,
+    /// The smaller one that is sought while rounding allows, since a merge mixes pairs.
+    pub aim: f64,
+}
+
+impl Accuracy {
+    /// The failure of a method that rounding holds at `best`.
+    pub fn out_of_reach(&self, best: f64) -> Error {
+        let message = format!("rounding keeps the residual at {best:.1e}, above the tolerance {:.1e}", self.tolerance);
+        Error::incomplete(message).help(format!("raise `solver.tolerance` to {:.0e} or more", 4.0 * best))
+    }
+}
