@@ -63,6 +63,12 @@ impl Error {
         self
     }
 
+    /// Says before the finding what it is about.
+    pub(crate) fn about(mut self, subject: impl std::fmt::Display) -> Self {
+        self.message = format!("{subject}: {}", self.message);
+        self
+    }
+
     pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
         self

@@ -1,8 +1,16 @@
 //! Rank groups, and the master that hands them slices.
 
+mod dispatch;
+mod gather;
+mod groups;
 mod job;
+mod master;
 mod outcome;
+mod review;
 mod run;
+#[cfg(test)]
+mod tests;
+mod worker;
 
 pub use job::{Event, Job, Sink, Stage, Start, Store};
 pub use outcome::{Completeness, Outcome, SliceRecord};

@@ -2,8 +2,8 @@
 
 use crate::error::Error;
 use crate::settings::{FilterKind, Method};
-use crate::slicing::{Inertia, Plan};
-use crate::solver::Progress;
+use crate::slicing::{Inertia, Plan, Slice};
+use crate::solver::{Count, Found, Progress, Target};
 use serde::{Deserialize, Serialize};
 
 /// How sure it is that no eigenvalue is missing.
@@ -30,7 +30,7 @@ pub struct SliceRecord {
     pub group: usize,
     pub method: Method,
     pub filter: FilterKind,
-    /// "pzgemm", "pdgemm", "sparse" or "matrix-free".
+    /// "pzgemm", "pdgemm", "sparse", "matrix-free", or "cholesky" where the factor replaced the matrix.
     pub kernel: String,
     pub degree: usize,
     /// Pairs in the search space at the end.
@@ -48,6 +48,43 @@ pub struct SliceRecord {
     pub searched: (f64, f64),
     pub inertia: Vec<Inertia>,
     pub history: Vec<Progress>,
+}
+
+impl SliceRecord {
+    pub(super) fn begun(index: usize, slice: &Slice, group: usize, kernel: String, started: f64) -> Self {
+        Self {
+            index,
+            lower: slice.lower,
+            upper: slice.upper,
+            count: 0,
+            group,
+            method: slice.method,
+            filter: slice.filter,
+            kernel,
+            degree: slice.degree,
+            ncv: slice.ncv,
+            iterations: usize::from(slice.method == Method::Direct),
+            products: 0,
+            solves: 0,
+            started,
+            seconds: 0.0,
+            resumed: false,
+            searched: (slice.lower, slice.upper),
+            inertia: Vec::new(),
+            history: Vec::new(),
+        }
+    }
+
+    pub(super) fn describe(&mut self, found: &Found, target: &Target) {
+        match target.count {
+            Some(Count::Lowest(_)) => self.upper = self.upper.min(found.searched.1),
+            Some(Count::Highest(_)) => self.lower = self.lower.max(found.searched.0),
+            None => {}
+        }
+        self.count = found.pairs.positions(|value, _| (self.lower..=self.upper).contains(&value)).len();
+        self.solves = if self.filter == FilterKind::ShiftInvert { found.filtered } else { 0 };
+        (self.searched, self.ncv) = (found.searched, found.ncv);
+    }
 }
 
 /// The same on every rank.

@@ -50,7 +50,8 @@ impl LowPass {
         let angles = (0..points).map(|k| PI * (k as f64 + 0.5) / points as f64);
         let samples: Vec<(f64, f64)> = angles.map(|angle| (angle, self.value(self.radius * angle.cos()))).collect();
         let moment = |n: usize| samples.iter().map(|(angle, value)| value * (n as f64 * angle).cos()).sum::<f64>();
-        let coefficients = (0..points).map(|n| if n % 2 == 1 { 2.0 * moment(n) / points as f64 } else { 0.0 }).collect();
+        let coefficients =
+            (0..points).map(|n| if n % 2 == 1 { 2.0 * moment(n) / points as f64 } else { 0.0 }).collect();
         Series { coefficients, radius: self.radius }
     }
 }

@@ -1,7 +1,7 @@
 //! Reads R and C from the files that other programs write.
 
-pub mod dipoles;
 mod binary;
+pub mod dipoles;
 mod formats;
 #[cfg(feature = "internals")]
 pub mod fuzzing;
@@ -54,4 +54,3 @@ pub struct Loaded {
     /// What was repaired or assumed, for the log. The same on every rank.
     pub notes: Vec<String>,
 }
-

@@ -90,7 +90,7 @@ pub(super) fn check(routine: &str, info: i32) -> Result<()> {
 }
 
 /// Some LAPACK routines never return from a NaN.
-pub(super) fn check_finite(data: &[f64]) -> Result<()> {
+pub fn check_finite(data: &[f64]) -> Result<()> {
     if data.iter().all(|value| value.is_finite()) {
         return Ok(());
     }
@@ -106,7 +106,19 @@ pub fn symmetric_eigen(a: View) -> Result<(Vec<f64>, Mat)> {
     let (lwork, liwork, mut info) = (int(work.len()), int(iwork.len()), 0);
     // SAFETY: the matrix is n x n, and the workspaces are at least as long as DSYEVD documents.
     unsafe {
-        lapack::dsyevd(b'V', b'L', int(n), data, int(n.max(1)), &mut values, &mut work, lwork, &mut iwork, liwork, &mut info);
+        lapack::dsyevd(
+            b'V',
+            b'L',
+            int(n),
+            data,
+            int(n.max(1)),
+            &mut values,
+            &mut work,
+            lwork,
+            &mut iwork,
+            liwork,
+            &mut info,
+        );
     }
     check("DSYEVD", info).map(|()| (values, vectors))
 }
@@ -147,8 +159,20 @@ pub fn bidiagonal_svd(mut diagonal: Vec<f64>, mut upper: Vec<f64>) -> Result<(Ve
     // SAFETY: U and V^T are n x n, the workspaces are as DBDSDC documents, and Q and IQ are not referenced.
     unsafe {
         lapack::dbdsdc(
-            b'U', b'I', int(n), &mut diagonal, &mut upper, left, lead, right, lead, &mut [0.0], &mut [0], &mut work,
-            &mut iwork, &mut info,
+            b'U',
+            b'I',
+            int(n),
+            &mut diagonal,
+            &mut upper,
+            left,
+            lead,
+            right,
+            lead,
+            &mut [0.0],
+            &mut [0],
+            &mut work,
+            &mut iwork,
+            &mut info,
         );
     }
     check("DBDSDC", info).map(|()| (diagonal, u, vt))
@@ -164,8 +188,24 @@ pub fn tridiagonal_extremes(diagonal: &[f64], beside: &[f64]) -> Result<(f64, f6
         // SAFETY: all arrays have the lengths that DSTEBZ documents.
         unsafe {
             lapack::dstebz(
-                b'I', b'E', int(n), 0.0, 0.0, index, index, 0.0, diagonal, beside, &mut 0, &mut [0], &mut values,
-                &mut blocks, &mut splits, &mut vec![0.0; 4 * n], &mut vec![0; 3 * n], &mut info,
+                b'I',
+                b'E',
+                int(n),
+                0.0,
+                0.0,
+                index,
+                index,
+                0.0,
+                diagonal,
+                beside,
+                &mut 0,
+                &mut [0],
+                &mut values,
+                &mut blocks,
+                &mut splits,
+                &mut vec![0.0; 4 * n],
+                &mut vec![0; 3 * n],
+                &mut info,
             );
         }
         check("DSTEBZ", info).map(|()| values[0])
@@ -182,7 +222,21 @@ pub(super) fn apply_reflectors(reflectors: View, scales: &[f64], c: ViewMut) -> 
     // SAFETY: the shapes were just checked, and the workspace is longer than DORMQR's minimum.
     unsafe {
         let (a, c) = (&entries(reflectors)[1..], &mut entries_mut(c)[1..]);
-        lapack::dormqr(b'L', b'N', int(n - 1), int(columns), int(n - 1), a, lead, scales, c, lead, &mut work, lwork, &mut info);
+        lapack::dormqr(
+            b'L',
+            b'N',
+            int(n - 1),
+            int(columns),
+            int(n - 1),
+            a,
+            lead,
+            scales,
+            c,
+            lead,
+            &mut work,
+            lwork,
+            &mut info,
+        );
     }
     check("DORMQR", info)
 }

@@ -19,7 +19,8 @@ impl Descriptor {
     /// `stride` local columns of the array lie between two of the matrix.
     pub fn new(grid: &Grid, rows: Cyclic, columns: Cyclic, stride: usize) -> Self {
         let (height, width) = (rows.local_len(), columns.local_len());
-        let [m, n, mb, nb, lead] = [rows.len, columns.len, rows.block, columns.block, (stride * height).max(1)].map(int);
+        let [m, n, mb, nb, lead] =
+            [rows.len, columns.len, rows.block, columns.block, (stride * height).max(1)].map(int);
         let extent = if width == 0 { 0 } else { (stride * (width - 1) + 1) * height };
         Self { fields: [1, grid.context, m, n, mb, nb, 0, 0, lead], extent }
     }
@@ -38,7 +39,13 @@ impl Descriptor {
 }
 
 /// y = a x + beta y, with real entries for `width` 1 and complex ones for 2.
-pub fn multiply(width: usize, a: (&[f64], Descriptor), x: (&[f64], Descriptor), beta: f64, y: (&mut [f64], Descriptor)) {
+pub fn multiply(
+    width: usize,
+    a: (&[f64], Descriptor),
+    x: (&[f64], Descriptor),
+    beta: f64,
+    y: (&mut [f64], Descriptor),
+) {
     let ((m, n), k) = (y.1.shape(), a.1.shape().1);
     assert!(a.1.shape().0 == m && x.1.shape() == (k, n));
     assert!(a.0.len() >= width * a.1.extent && x.0.len() >= width * x.1.extent && y.0.len() >= width * y.1.extent);
@@ -47,8 +54,25 @@ pub fn multiply(width: usize, a: (&[f64], Descriptor), x: (&[f64], Descriptor), 
     // SAFETY: the shapes agree, and each array covers its descriptor.
     unsafe {
         gemm(
-            plain, plain, &m, &n, &k, [1.0, 0.0].as_ptr(), a.0.as_ptr(), &1, &1, a.1.raw(), x.0.as_ptr(), &1, &1,
-            x.1.raw(), [beta, 0.0].as_ptr(), y.0.as_mut_ptr(), &1, &1, y.1.raw(),
+            plain,
+            plain,
+            &m,
+            &n,
+            &k,
+            [1.0, 0.0].as_ptr(),
+            a.0.as_ptr(),
+            &1,
+            &1,
+            a.1.raw(),
+            x.0.as_ptr(),
+            &1,
+            &1,
+            x.1.raw(),
+            [beta, 0.0].as_ptr(),
+            y.0.as_mut_ptr(),
+            &1,
+            &1,
+            y.1.raw(),
         );
     }
 }
@@ -57,7 +81,9 @@ pub fn multiply(width: usize, a: (&[f64], Descriptor), x: (&[f64], Descriptor), 
 pub fn cholesky(a: &mut DistMatrix) -> Result<(), usize> {
     let (descriptor, mut info) = (Descriptor::of(a), 0);
     // SAFETY: a `DistMatrix` covers its descriptor.
-    unsafe { sys::pdpotrf_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1) };
+    unsafe {
+        sys::pdpotrf_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1)
+    };
     match a.grid.comm.max(f64::from(info.abs())) as usize {
         0 => Ok(()),
         row => Err(row - 1),
@@ -68,7 +94,9 @@ pub fn cholesky(a: &mut DistMatrix) -> Result<(), usize> {
 pub fn invert_from_cholesky(a: &mut DistMatrix) -> Result<()> {
     let (descriptor, mut info) = (Descriptor::of(a), 0);
     // SAFETY: a `DistMatrix` covers its descriptor.
-    unsafe { sys::pdpotri_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1) };
+    unsafe {
+        sys::pdpotri_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1)
+    };
     a.grid.comm.agree(check("PDPOTRI", info))
 }
 
@@ -83,8 +111,20 @@ pub(super) fn update_trailing(a: &mut DistMatrix, factor: f64, panel: Range<usiz
     // SAFETY: both parts lie within the matrix, and they do not overlap.
     unsafe {
         sys::pdsyrk_(
-            c"L".as_ptr(), c"N".as_ptr(), &n, &k, &factor, data, &corner, &column, descriptor.raw(), &1.0, data,
-            &corner, &corner, descriptor.raw(),
+            c"L".as_ptr(),
+            c"N".as_ptr(),
+            &n,
+            &k,
+            &factor,
+            data,
+            &corner,
+            &column,
+            descriptor.raw(),
+            &1.0,
+            data,
+            &corner,
+            &corner,
+            descriptor.raw(),
         );
     }
 }
@@ -108,8 +148,20 @@ pub fn with_lower(action: WithLower, l: &DistMatrix, from: usize, b: &mut DistMa
     // SAFETY: the parts lie within their matrices, as just checked.
     unsafe {
         routine(
-            c"L".as_ptr(), c"L".as_ptr(), form.as_ptr(), c"N".as_ptr(), &int(l.rows.len - from), &int(columns.len()),
-            &1.0, l.data.as_ptr(), &corner, &corner, of_l.raw(), b.data.as_mut_ptr(), &corner, &int(columns.start + 1),
+            c"L".as_ptr(),
+            c"L".as_ptr(),
+            form.as_ptr(),
+            c"N".as_ptr(),
+            &int(l.rows.len - from),
+            &int(columns.len()),
+            &1.0,
+            l.data.as_ptr(),
+            &corner,
+            &corner,
+            of_l.raw(),
+            b.data.as_mut_ptr(),
+            &corner,
+            &int(columns.start + 1),
             of_b.raw(),
         );
     }
@@ -130,7 +182,22 @@ impl Lu {
         // SAFETY: both matrices cover the descriptor, and the pivots are longer than LOCr + MB.
         unsafe {
             let (from, to, descriptor) = (lower.data.as_ptr(), factors.data.as_mut_ptr(), descriptor.raw());
-            sys::pdtradd_(c"U".as_ptr(), c"T".as_ptr(), &n, &n, &1.0, from, &1, &1, descriptor, &0.0, to, &1, &1, descriptor);
+            sys::pdtradd_(
+                c"U".as_ptr(),
+                c"T".as_ptr(),
+                &n,
+                &n,
+                &1.0,
+                from,
+                &1,
+                &1,
+                descriptor,
+                &0.0,
+                to,
+                &1,
+                &1,
+                descriptor,
+            );
             sys::pdgetrf_(&n, &n, to, &1, &1, descriptor, pivots.as_mut_ptr(), &mut info);
         }
         Ok((!lower.grid.comm.any(info != 0)).then_some(Self { factors, pivots }))
@@ -150,8 +217,20 @@ impl Lu {
         // SAFETY: the rows agree, and the pivots are those of PDGETRF.
         unsafe {
             sys::pdgetrs_(
-                c"N".as_ptr(), &int(b.rows.len), &int(b.columns.len), self.factors.data.as_ptr(), &1, &1, of_a.raw(),
-                pivots.as_mut_ptr(), b.data.as_mut_ptr(), &1, &1, of_b.raw(), &mut 0, 1,
+                c"N".as_ptr(),
+                &int(b.rows.len),
+                &int(b.columns.len),
+                self.factors.data.as_ptr(),
+                &1,
+                &1,
+                of_a.raw(),
+                pivots.as_mut_ptr(),
+                b.data.as_mut_ptr(),
+                &1,
+                &1,
+                of_b.raw(),
+                &mut 0,
+                1,
             );
         }
     }
@@ -169,9 +248,25 @@ pub(super) fn apply_reflectors(reflectors: &mut DistMatrix, scales: &[f64], c: &
     // SAFETY: the parts lie within their matrices, and the workspace exceeds what PDORMQR documents.
     unsafe {
         sys::pdormqr_(
-            c"L".as_ptr(), c"N".as_ptr(), &n, &int(c.columns.len), &n, reflectors.data.as_mut_ptr(), &2, &1, of_a.raw(),
-            my_scales.as_ptr(), c.data.as_mut_ptr(), &2, &1, of_c.raw(), work.as_mut_ptr(), &int(work.len()),
-            &mut info, 1, 1,
+            c"L".as_ptr(),
+            c"N".as_ptr(),
+            &n,
+            &int(c.columns.len),
+            &n,
+            reflectors.data.as_mut_ptr(),
+            &2,
+            &1,
+            of_a.raw(),
+            my_scales.as_ptr(),
+            c.data.as_mut_ptr(),
+            &2,
+            &1,
+            of_c.raw(),
+            work.as_mut_ptr(),
+            &int(work.len()),
+            &mut info,
+            1,
+            1,
         );
     }
     c.grid.comm.agree(check("PDORMQR", info))
@@ -190,9 +285,20 @@ pub(super) fn tridiagonal_eigen(beside: &[f64], q: &mut DistMatrix) -> Result<Ve
     // SAFETY: q covers its descriptor, and the workspaces exceed what PDSTEDC documents.
     unsafe {
         sys::pdstedc_(
-            c"I".as_ptr(), &int(n), values.as_mut_ptr(), beside.as_mut_ptr(), q.data.as_mut_ptr(), &1, &1,
-            descriptor.raw(), work.as_mut_ptr(), &int(len.min(DistMatrix::MAX_LOCAL_ENTRIES)), iwork.as_mut_ptr(),
-            &int(iwork.len()), &mut info, 1,
+            c"I".as_ptr(),
+            &int(n),
+            values.as_mut_ptr(),
+            beside.as_mut_ptr(),
+            q.data.as_mut_ptr(),
+            &1,
+            &1,
+            descriptor.raw(),
+            work.as_mut_ptr(),
+            &int(len.min(DistMatrix::MAX_LOCAL_ENTRIES)),
+            iwork.as_mut_ptr(),
+            &int(iwork.len()),
+            &mut info,
+            1,
         );
     }
     q.grid.comm.agree(check("PDSTEDC", info))?;

@@ -24,7 +24,10 @@ fn pair_entry(row: usize, column: usize, u: impl Fn(usize, usize) -> f64) -> f64
 fn solve_tridiagonal(below: &[f64]) -> Result<(Vec<f64>, impl Fn(usize, usize) -> f64 + use<>)> {
     let every_other = |first| below.iter().copied().skip(first).step_by(2).collect();
     let (values, u, vt) = dense::bidiagonal_svd(every_other(0), every_other(1))?;
-    Ok((values, move |row: usize, pair: usize| if row.is_multiple_of(2) { vt[[pair, row / 2]] } else { u[[row / 2, pair]] }))
+    Ok((
+        values,
+        move |row: usize, pair: usize| if row.is_multiple_of(2) { vt[[pair, row / 2]] } else { u[[row / 2, pair]] },
+    ))
 }
 
 /// All values, descending, and the leading `wanted(values)` pairs. Reads the strict lower triangle.

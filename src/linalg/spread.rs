@@ -30,7 +30,14 @@ impl Spread {
     }
 
     /// Copies my rows of `x` to the columns from `first` on of a matrix with the local array `local`. Collective.
-    pub fn scatter(&mut self, grid: &Grid, (rows, columns): (Cyclic, Cyclic), x: View, first: usize, mut local: ViewMut) {
+    pub fn scatter(
+        &mut self,
+        grid: &Grid,
+        (rows, columns): (Cyclic, Cyclic),
+        x: View,
+        first: usize,
+        mut local: ViewMut,
+    ) {
         let range = first..first + x.ncols();
         let heights = self.prepare(grid, rows, columns, &range);
         for (peer, buffer) in self.by_rows.iter_mut().enumerate() {
@@ -51,7 +58,14 @@ impl Spread {
     }
 
     /// The way back. Collective.
-    pub fn gather(&mut self, grid: &Grid, (rows, columns): (Cyclic, Cyclic), local: View, first: usize, mut x: ViewMut) {
+    pub fn gather(
+        &mut self,
+        grid: &Grid,
+        (rows, columns): (Cyclic, Cyclic),
+        local: View,
+        first: usize,
+        mut x: ViewMut,
+    ) {
         let range = first..first + x.ncols();
         let heights = self.prepare(grid, rows, columns, &range);
         let mine = columns.local_range(range.clone());

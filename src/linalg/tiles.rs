@@ -8,7 +8,12 @@ use std::rc::Rc;
 impl DistMatrix {
     /// Calls `take(i, j, tile)` for each tile that is mine in the deal `(rows, columns)`, which may
     /// differ from rank to rank. With `lower`, only for i >= j. Collective.
-    pub(super) fn drain(mut self, (rows, columns): (Cyclic, Cyclic), lower: bool, mut take: impl FnMut(usize, usize, View)) {
+    pub(super) fn drain(
+        mut self,
+        (rows, columns): (Cyclic, Cyclic),
+        lower: bool,
+        mut take: impl FnMut(usize, usize, View),
+    ) {
         let comm = self.grid.comm.clone();
         let deals = comm.all_gather(&(rows.parts, rows.part, columns.parts, columns.part));
         let (from_rows, from_columns) = (self.rows, self.columns);
@@ -25,7 +30,8 @@ impl DistMatrix {
             let mut outgoing = vec![Vec::new(); comm.size()];
             for (to, buffer) in outgoing.iter_mut().enumerate() {
                 for (i, j) in tiles(comm.rank(), to) {
-                    let place = s![from_rows.local_range(from_rows.span(i)), from_columns.local_range(from_columns.span(j))];
+                    let place =
+                        s![from_rows.local_range(from_rows.span(i)), from_columns.local_range(from_columns.span(j))];
                     let tile = self.local().slice_move(place);
                     if to == comm.rank() {
                         take(i, j, tile);
@@ -34,7 +40,9 @@ impl DistMatrix {
                     }
                 }
             }
-            for (from, buffer) in comm.exchange::<f64>(outgoing).iter().enumerate().filter(|(from, _)| *from != comm.rank()) {
+            for (from, buffer) in
+                comm.exchange::<f64>(outgoing).iter().enumerate().filter(|(from, _)| *from != comm.rank())
+            {
                 let mut rest = &buffer[..];
                 for (i, j) in tiles(from, comm.rank()) {
                     let tile = dense::view(rest, from_rows.span(i).len(), from_columns.span(j).len());
@@ -51,7 +59,9 @@ impl DistMatrix {
         let mut copy = self.grid.comm.agree(Self::zeros(grid, self.rows.len, self.columns.len, self.rows.block))?;
         let (rows, columns) = (copy.rows, copy.columns);
         self.drain((rows, columns), false, |i, j, tile| {
-            copy.local_mut().slice_mut(s![rows.local_range(rows.span(i)), columns.local_range(columns.span(j))]).assign(&tile);
+            copy.local_mut()
+                .slice_mut(s![rows.local_range(rows.span(i)), columns.local_range(columns.span(j))])
+                .assign(&tile);
         });
         Ok(copy)
     }

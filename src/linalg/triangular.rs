@@ -110,25 +110,33 @@ impl Triangular {
                     diagonal(&self.inverted_diagonal, false, mine, pivot);
                     mine.copy_from_slice(&pivot[..mine.len()]);
                     self.comm.broadcast(owner, pivot);
-                    self.for_tiles(k, after, below, width, |a, y, next| Tile { factor: -1.0, a, x: pivot, y, width, next }.multiply());
+                    self.for_tiles(k, after, below, width, |a, y, next| {
+                        Tile { factor: -1.0, a, x: pivot, y, width, next }.multiply()
+                    });
                 }
                 Sweep::Multiply => {
                     pivot[..mine.len()].copy_from_slice(mine);
                     self.comm.broadcast(owner, pivot);
                     mine.fill(0.0);
                     diagonal(&self.diagonal, false, pivot, mine);
-                    self.for_tiles(k, after, below, width, |a, y, next| Tile { factor: 1.0, a, x: pivot, y, width, next }.multiply());
+                    self.for_tiles(k, after, below, width, |a, y, next| {
+                        Tile { factor: 1.0, a, x: pivot, y, width, next }.multiply()
+                    });
                 }
                 Sweep::SolveTransposed => {
                     pivot[..mine.len()].copy_from_slice(mine);
-                    self.for_tiles(k, after, below, width, |a, x, next| Tile { factor: -1.0, a: a.t(), x, y: pivot, width, next }.multiply());
+                    self.for_tiles(k, after, below, width, |a, x, next| {
+                        Tile { factor: -1.0, a: a.t(), x, y: pivot, width, next }.multiply()
+                    });
                     self.comm.sum_onto(owner, pivot);
                     mine.fill(0.0);
                     diagonal(&self.inverted_diagonal, true, pivot, mine);
                 }
                 Sweep::MultiplyTransposed => {
                     diagonal(&self.diagonal, true, mine, pivot);
-                    self.for_tiles(k, after, below, width, |a, x, next| Tile { factor: 1.0, a: a.t(), x, y: pivot, width, next }.multiply());
+                    self.for_tiles(k, after, below, width, |a, x, next| {
+                        Tile { factor: 1.0, a: a.t(), x, y: pivot, width, next }.multiply()
+                    });
                     self.comm.sum_onto(owner, pivot);
                     mine.copy_from_slice(&pivot[..mine.len()]);
                 }
@@ -138,7 +146,14 @@ impl Triangular {
     }
 
     /// Visits my tiles of block column k, each with its rows of `below` and the tile that follows it.
-    fn for_tiles(&self, k: usize, after: usize, below: &mut [f64], width: usize, mut visit: impl FnMut(View, &mut [f64], &[f64])) {
+    fn for_tiles(
+        &self,
+        k: usize,
+        after: usize,
+        below: &mut [f64],
+        width: usize,
+        mut visit: impl FnMut(View, &mut [f64], &[f64]),
+    ) {
         let mut at = self.starts[k];
         for part in below.chunks_mut(self.rows.block * width) {
             let tile = dense::view(&self.tiles[at..], part.len() / width, self.rows.span(k).len());

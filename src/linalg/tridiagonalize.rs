@@ -23,7 +23,12 @@ pub struct Tridiagonal {
 
 /// Reduces the matrix whose strict lower triangle has the local array `a`. The reflectors replace it,
 /// stored as LAPACK stores them. Collective.
-pub fn tridiagonalize(comm: &Comm, (rows, columns): (Cyclic, Cyclic), mut a: ViewMut, interrupt: Interrupt) -> Result<Tridiagonal> {
+pub fn tridiagonalize(
+    comm: &Comm,
+    (rows, columns): (Cyclic, Cyclic),
+    mut a: ViewMut,
+    interrupt: Interrupt,
+) -> Result<Tridiagonal> {
     let n = rows.len;
     let mut result = Tridiagonal { below: vec![0.0; n - 1], scales: vec![0.0; n] };
     // Columns 2i and 2i + 1 hold v and w of the panel's i-th reflector.
@@ -40,7 +45,13 @@ pub fn tridiagonalize(comm: &Comm, (rows, columns): (Cyclic, Cyclic), mut a: Vie
                 my_rows.clone().for_each(|i| v[rows.global(i) - j - 1] = a[[i, column]]);
             }
             comm.sum(v.as_slice_mut().expect("contiguous"));
-            general_mat_vec_mul(1.0, &earlier, &partners(panel.slice(s![j, ..earlier.ncols()]).to_owned()), 1.0, &mut v);
+            general_mat_vec_mul(
+                1.0,
+                &earlier,
+                &partners(panel.slice(s![j, ..earlier.ncols()]).to_owned()),
+                1.0,
+                &mut v,
+            );
             (result.below[j], result.scales[j]) = make_reflector(&mut v);
             if let Some(column) = columns.local(j) {
                 my_rows.for_each(|i| a[[i, column]] = v[rows.global(i) - j - 1]);
@@ -89,7 +100,8 @@ fn trailing_product(a: View, (rows, columns): (Cyclic, Cyclic), from: usize, v: 
         let entries = locals.map(|local| &data[local * height + top..(local + 1) * height]);
         let factors = std::array::from_fn(|c| if c < count { v[globals[c] - from] } else { 0.0 });
         let shared = rows.local_below(globals[3] + 1) - top;
-        let mut dots = skew_columns(entries.map(|column| &column[shared..]), factors, &my_v[shared..], &mut my_y[shared..]);
+        let mut dots =
+            skew_columns(entries.map(|column| &column[shared..]), factors, &my_v[shared..], &mut my_y[shared..]);
         for c in 0..count {
             for i in rows.local_below(globals[c] + 1) - top..shared {
                 my_y[i] += entries[c][i] * factors[c];

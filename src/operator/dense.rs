@@ -103,7 +103,8 @@ impl Dense {
     fn multiply(&self, part: &DistMatrix, columns: Cyclic, x: &mut [f64], y: &mut [f64]) {
         let grid = &part.grid;
         let Form::ComplexBlocks { coupled } = self.form else {
-            let (matrix, vectors) = (Descriptor::new(grid, part.rows, part.columns, 1), Descriptor::new(grid, part.rows, columns, 1));
+            let (matrix, vectors) =
+                (Descriptor::new(grid, part.rows, part.columns, 1), Descriptor::new(grid, part.rows, columns, 1));
             return scalapack::multiply(1, (&part.data, matrix), (x, vectors), 0.0, (y, vectors));
         };
         let Cyclic { len: m, block, .. } = self.rows.deal;
@@ -129,7 +130,8 @@ impl Operator for Dense {
             let (part, share) = (&self.parts[part], if x.nrows() == 0 { Slice::from(..) } else { share });
             let columns = part.grid.deal_columns(x.ncols(), x.ncols().div_ceil(part.columns.parts).max(1));
             let (height, width, deal) = (part.rows.local_len(), columns.local_len(), (part.rows, columns));
-            let (on_grid, image) = (dense::workspace(x_store, height * width), dense::workspace(y_store, height * width));
+            let (on_grid, image) =
+                (dense::workspace(x_store, height * width), dense::workspace(y_store, height * width));
             spread.scatter(&part.grid, deal, x.slice(s![share, ..]), 0, dense::view_mut(on_grid, height, width));
             self.multiply(part, columns, on_grid, image);
             spread.gather(&part.grid, deal, dense::view(image, height, width), 0, y.slice_mut(s![share, ..]));
@@ -172,7 +174,12 @@ fn as_complex(real: &DenseBlocks) -> Result<DenseBlocks> {
     let mut complex = DenseBlocks::zeros(&real.grid().comm, shape.m, Field::Complex, shape.coupled, real.rows.block)?;
     for block in [Block::R, Block::C].into_iter().take(real.arrays.len()) {
         for j in 0..real.columns.local_len() {
-            complex.column_mut(block, j).iter_mut().step_by(2).zip(real.column(block, j)).for_each(|(to, from)| *to = *from);
+            complex
+                .column_mut(block, j)
+                .iter_mut()
+                .step_by(2)
+                .zip(real.column(block, j))
+                .for_each(|(to, from)| *to = *from);
         }
     }
     Ok(complex)

@@ -1,7 +1,7 @@
 //! Factorisations of M and of its shifts, as operators on blocks of vectors.
 
-use super::dense::{RealForm, shares};
 use super::Operator;
+use super::dense::{RealForm, shares};
 use crate::error::{Error, Result};
 use crate::linalg::scalapack::{self, Lu, WithLower};
 use crate::linalg::{DistMatrix, Random, Rows, Sweep, Triangular, View, ViewMut};
@@ -34,7 +34,8 @@ impl Factor {
 
     fn shares(&self, x: &ViewMut) -> impl Iterator<Item = (&Part, Slice)> + use<'_> {
         let is_empty = x.nrows() == 0;
-        shares(self.split, self.parts.len()).map(move |(part, share)| (&self.parts[part], if is_empty { Slice::from(..) } else { share }))
+        shares(self.split, self.parts.len())
+            .map(move |(part, share)| (&self.parts[part], if is_empty { Slice::from(..) } else { share }))
     }
 
     /// Applies the triangle of a Cholesky factorisation. Collective.
@@ -79,7 +80,8 @@ pub fn checked_cholesky(parts: &mut [DistMatrix]) -> Result<()> {
     let comm = parts[0].grid.comm.clone();
     let scale = comm.max(parts.iter().flat_map(DistMatrix::diagonal).fold(0.0, f64::max));
     for part in parts {
-        scalapack::cholesky(part).map_err(|_| Error::not_definite("its Cholesky factorisation meets a pivot that is not positive"))?;
+        scalapack::cholesky(part)
+            .map_err(|_| Error::not_definite("its Cholesky factorisation meets a pivot that is not positive"))?;
         let is_suspicious = comm.any(part.diagonal().any(|root| root * root < SUSPICIOUS_PIVOT * scale));
         if is_suspicious && lowest_eigenvalue(part)? < SINGULAR * scale {
             return Err(Error::not_definite("it is singular to working precision"));

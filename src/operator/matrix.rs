@@ -40,7 +40,8 @@ impl<'a> Matrix<'a> {
     }
 
     pub fn matrix_free(operator: impl Operator + 'a) -> Self {
-        let shape = Shape { m: operator.rows().deal.len, field: Field::Complex, coupled: true, storage: Storage::MatrixFree };
+        let shape =
+            Shape { m: operator.rows().deal.len, field: Field::Complex, coupled: true, storage: Storage::MatrixFree };
         Self { shape, backend: Backend::Callers(Box::new(operator)), products: Cell::new(0) }
     }
 

@@ -38,7 +38,11 @@ impl<'a> Pencil<'a> {
             scalapack::invert_from_cholesky(part)?;
         }
         // J exchanges the real and the imaginary parts.
-        if split { parts.reverse() } else { mirror(&mut parts[0]) }
+        if split {
+            parts.reverse()
+        } else {
+            mirror(&mut parts[0])
+        }
         Ok(Self { matrix, mirrored_inverse: parts, growth_limit: GROWTH_LIMIT })
     }
 
@@ -53,7 +57,9 @@ impl<'a> Pencil<'a> {
     /// The factors of the parts and the count, unless the elimination is unstable.
     fn eliminate(&self, form: RealForm, shift: f64, interrupt: Interrupt) -> Result<Option<(Vec<Ldlt>, Inertia)>> {
         let factor = |part| Ldlt::new(part, self.growth_limit, interrupt);
-        let Some(factors) = form.parts.into_iter().map(factor).collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
+        let Some(factors) = form.parts.into_iter().map(factor).collect::<Result<Option<Vec<_>>>>()? else {
+            return Ok(None);
+        };
         // Each of the two halves of M must see the same count, or the shift is too near an eigenvalue.
         let (first, last) = (factors[0].negative_count(), factors[factors.len() - 1].negative_count());
         let halves = if form.split { (first, last) } else { (first / 2, first.div_ceil(2)) };
@@ -82,7 +88,8 @@ impl<'a> Pencil<'a> {
     /// By LU with partial pivoting: stable, but slower and without a count. `None` if it is singular.
     pub fn factor_pivoted(&self, shift: f64) -> Result<Option<Factor>> {
         let RealForm { parts, split } = self.shifted(shift)?;
-        let parts = parts.iter().map(|part| Ok(Lu::of_symmetric(part)?.map(Part::Pivoted))).collect::<Result<Option<_>>>()?;
+        let parts =
+            parts.iter().map(|part| Ok(Lu::of_symmetric(part)?.map(Part::Pivoted))).collect::<Result<Option<_>>>()?;
         Ok(parts.map(|parts| Factor { rows: self.matrix.rows().clone(), parts, split }))
     }
 }

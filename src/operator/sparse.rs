@@ -54,15 +54,18 @@ impl Sparse {
         entries.clone().for_each(|entry| is_touched[entry.column as usize] = true);
         let touched = |owner| deal.of(owner).globals().enumerate().filter(|&(_, global)| is_touched[global]);
         let fetched: Vec<u32> = (0..deal.parts).flat_map(touched).map(|(_, global)| global as u32).collect();
-        let asked: Vec<Vec<u32>> = (0..deal.parts).map(|owner| touched(owner).map(|(local, _)| local as u32).collect()).collect();
+        let asked: Vec<Vec<u32>> =
+            (0..deal.parts).map(|owner| touched(owner).map(|(local, _)| local as u32).collect()).collect();
         let mut place = vec![0; deal.len];
         fetched.iter().enumerate().for_each(|(at, &global)| place[global as usize] = at as u32);
-        let renumbered = entries.map(|entry| (deal.local_below(entry.row as usize), place[entry.column as usize], entry.block));
+        let renumbered =
+            entries.map(|entry| (deal.local_below(entry.row as usize), place[entry.column as usize], entry.block));
         let matrix = SparseRows::new(deal.local_len(), renumbered);
         let buffers = |lists: &[Vec<u32>]| lists.iter().map(|list| vec![0.0; ENTRY * list.len()]).collect();
         let incoming = buffers(&asked);
         let served = rows.comm.exchange(asked);
-        let workspace = Workspace { outgoing: buffers(&served), incoming, fetched: Narrow::default(), mine: Narrow::default() };
+        let workspace =
+            Workspace { outgoing: buffers(&served), incoming, fetched: Narrow::default(), mine: Narrow::default() };
         Self { rows, matrix, fetched, served, workspace: RefCell::new(workspace) }
     }
 
@@ -74,12 +77,17 @@ impl Sparse {
             let theirs = self.rows.deal.globals().enumerate().filter(|&(_, row)| deal.owner(row) == part);
             let fetched = &self.fetched;
             let entries = theirs.flat_map(|(local, row)| {
-                self.matrix.row(local).map(move |(at, block)| RealEntry { row: row as u32, column: fetched[at as usize], block })
+                self.matrix.row(local).map(move |(at, block)| RealEntry {
+                    row: row as u32,
+                    column: fetched[at as usize],
+                    block,
+                })
             });
             entries.collect()
         };
         let received: Vec<Vec<RealEntry>> = self.rows.comm.exchange(places.iter().map(entries_for).collect());
-        let mut whole_rows: Vec<&[RealEntry]> = received.iter().flat_map(|part| part.chunk_by(|a, b| a.row == b.row)).collect();
+        let mut whole_rows: Vec<&[RealEntry]> =
+            received.iter().flat_map(|part| part.chunk_by(|a, b| a.row == b.row)).collect();
         whole_rows.sort_by_key(|row| row[0].row);
         Self::from_entries(rows, whole_rows.iter().copied().flatten().copied())
     }
@@ -92,7 +100,8 @@ impl Operator for Sparse {
 
     fn apply(&self, x: View, mut y: ViewMut) {
         let Workspace { outgoing, incoming, fetched, mine } = &mut *self.workspace.borrow_mut();
-        let (fetched, mine, height) = (fetched.take(ENTRY * self.fetched.len()), mine.take(LANES * x.nrows()), x.nrows());
+        let (fetched, mine, height) =
+            (fetched.take(ENTRY * self.fetched.len()), mine.take(LANES * x.nrows()), x.nrows());
         for (x, mut y) in x.axis_chunks_iter(Axis(1), LANES).zip(y.axis_chunks_iter_mut(Axis(1), LANES)) {
             let used = s![..x.ncols(), ..];
             if x.ncols() < LANES {

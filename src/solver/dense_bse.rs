@@ -11,7 +11,8 @@ use crate::operator::turned;
 /// With Q^T M Q = L L^T, a pair z of the skew matrix L^T J^-1 L has the coefficients sqrt(lambda) L^-T z.
 pub fn dense_bse(definite: View, gram: View) -> Result<(Vec<f64>, Mat)> {
     let l = dense::cholesky(definite).ok_or_else(|| {
-        Error::incomplete("the projected matrix is not definite to working precision").help("try `solver.method = \"direct\"`")
+        Error::incomplete("the projected matrix is not definite to working precision")
+            .help("try `solver.method = \"direct\"`")
     })?;
     let (mut values, pairs) = skew::eigen(dense::product(turned(l.view()).t(), l.view()).view(), <[f64]>::len)?;
     let mut pairs = dense::select_pairs(pairs.view(), &(0..values.len()).rev().collect::<Vec<_>>());

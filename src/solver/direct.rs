@@ -69,7 +69,8 @@ fn measure(operator: &dyn Operator, pairs: &mut Pairs, columns: std::ops::Range<
     let norms = omega(rows, vectors.view(), vectors.view());
     dense::scale_columns(vectors.view_mut(), |j| norms[[j / 2 * 2, j / 2 * 2 + 1]].sqrt().recip());
     let images = operator.times(vectors.view());
-    let values: Vec<f64> = rows.dots(vectors.view(), images.view()).chunks(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
+    let values: Vec<f64> =
+        rows.dots(vectors.view(), images.view()).chunks(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
     pairs.residuals.extend(residuals(rows, &values, vectors.view(), images.view(), rows.zeros(0).view()));
     pairs.values.extend(values);
 }

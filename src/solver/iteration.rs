@@ -59,7 +59,12 @@ pub trait Monitor {
 }
 
 /// Runs a method to its end. One that ends early hands its converged pairs to the monitor first.
-pub fn iterate(method: &mut dyn Iteration, limit: usize, monitor: &mut dyn Monitor, interrupt: Interrupt) -> Result<Found> {
+pub fn iterate(
+    method: &mut dyn Iteration,
+    limit: usize,
+    monitor: &mut dyn Monitor,
+    interrupt: Interrupt,
+) -> Result<Found> {
     let mut run = || {
         for iteration in 1..=limit {
             interrupt()?;

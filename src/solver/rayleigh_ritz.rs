@@ -1,8 +1,8 @@
 //! The oblique Rayleigh-Ritz step, which keeps the structure of H.
 
+use super::Pairs;
 use super::dense_bse::dense_bse;
 use super::svqbi::{deflate, omega, orthonormalize};
-use super::Pairs;
 use crate::error::Result;
 use crate::linalg::{Mat, Rows, View, dense};
 use crate::operator::{Operator, turned};

@@ -71,13 +71,15 @@ pub fn orthonormalize(rows: &Rows, mut x: Mat, locked: View) -> Result<Mat> {
             }
             continue;
         }
-        let scales: Vec<f64> = rows.pair_norms(x.view()).iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect();
+        let scales: Vec<f64> =
+            rows.pair_norms(x.view()).iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect();
         let scaled = || dense::from_fn(x.ncols(), x.ncols(), |i, j| scales[i / 2] * gram[[i, j]] * scales[j / 2]);
         let factor = normalising_factor(rows, scaled, DEPENDENT)?;
         dense::scale_columns(x.view_mut(), |j| scales[j / 2]);
         x = dense::product(x.view(), factor.view());
     }
-    Err(Error::incomplete("the search space cannot be made Sigma-orthonormal").help("try another `solver.seed` or `solver.method`"))
+    Err(Error::incomplete("the search space cannot be made Sigma-orthonormal")
+        .help("try another `solver.seed` or `solver.method`"))
 }
 
 /// What the Sigma-orthonormal x adds to `known`. Its Gram matrix after deflation has eigenvalues near 0

@@ -29,7 +29,9 @@ impl Target {
         known.sort_by(f64::total_cmp);
         let (lower, upper) = match self.count {
             Some(Count::Lowest(n)) if known.len() >= n => (self.lower, known[n - 1].min(self.upper)),
-            Some(Count::Highest(n)) if known.len() >= n => (known[known.len() - n].clamp(self.lower, self.upper), self.upper),
+            Some(Count::Highest(n)) if known.len() >= n => {
+                (known[known.len() - n].clamp(self.lower, self.upper), self.upper)
+            }
             _ => (self.lower, self.upper),
         };
         (lower / (1.0 + self.margin), upper * (1.0 + self.margin))

@@ -100,7 +100,8 @@ mod tests {
         let mut expected = vec![0.0; 8 * LANES];
         for (row, column, block) in entries {
             for (part, lane) in (0..4).flat_map(|part| (0..LANES).map(move |lane| (part, lane))) {
-                expected[(2 * row + part / 2) * LANES + lane] += block[part] * x[(2 * column as usize + part % 2) * LANES + lane];
+                expected[(2 * row + part / 2) * LANES + lane] +=
+                    block[part] * x[(2 * column as usize + part % 2) * LANES + lane];
             }
         }
         for level in [Level::Portable, Level::Avx2, Level::Avx512] {

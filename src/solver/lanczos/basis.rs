@@ -41,7 +41,11 @@ impl<'a> Basis<'a> {
     }
 
     pub fn reserve(&mut self, columns: usize) {
-        for store in [Some(&mut self.vectors), self.images.as_mut()].into_iter().flatten().filter(|store| store.ncols() < columns) {
+        for store in [Some(&mut self.vectors), self.images.as_mut()]
+            .into_iter()
+            .flatten()
+            .filter(|store| store.ncols() < columns)
+        {
             let mut larger = self.rows.zeros(columns);
             larger.slice_mut(s![.., ..self.len]).assign(&store.slice(s![.., ..self.len]));
             *store = larger;
@@ -89,12 +93,15 @@ impl<'a> Basis<'a> {
                 return Ok(());
             }
             x = dense::product(x.view(), factor.view());
-            let lost = squares.partition_point(|&square| square <= if pass > 1 { EXHAUSTED * before } else { f64::EPSILON.powi(3) * before });
+            let lost = squares.partition_point(|&square| {
+                square <= if pass > 1 { EXHAUSTED * before } else { f64::EPSILON.powi(3) * before }
+            });
             if lost > 0 {
                 x.slice_mut(s![.., ..lost]).assign(&self.unit_random(random, lost));
             }
         }
-        Err(Error::incomplete("the Lanczos basis cannot be made orthonormal").help("try `solver.method = \"direct\"` or \"si-bse\""))
+        Err(Error::incomplete("the Lanczos basis cannot be made orthonormal")
+            .help("try `solver.method = \"direct\"` or \"si-bse\""))
     }
 
     /// Collective.
@@ -110,7 +117,10 @@ impl<'a> Basis<'a> {
         let (end, len) = (columns.start + combinations.ncols(), self.len);
         self.len = end + len - columns.end;
         for store in [Some(&mut self.vectors), self.images.as_mut()].into_iter().flatten() {
-            let (combined, behind) = (dense::product(store.slice(s![.., columns.clone()]), combinations), dense::copy(store.slice(s![.., columns.end..len])));
+            let (combined, behind) = (
+                dense::product(store.slice(s![.., columns.clone()]), combinations),
+                dense::copy(store.slice(s![.., columns.end..len])),
+            );
             store.slice_mut(s![.., columns.start..end]).assign(&combined);
             store.slice_mut(s![.., end..self.len]).assign(&behind);
         }

@@ -72,7 +72,8 @@ impl<'a> Krylov<'a> {
         let (gains, residuals, coefficients) = self.rows.comm.on_leader(|| {
             let (gains, coefficients) = skew::eigen(self.projection.slice(s![..self.size, ..]), wanted)?;
             let defects = dense::product(self.projection.slice(s![self.size.., ..]), coefficients.view());
-            let norm = |j: usize| (defects.slice(s![.., 2 * j..2 * j + 2]).iter().map(|d| d * d).sum::<f64>() / 2.0).sqrt();
+            let norm =
+                |j: usize| (defects.slice(s![.., 2 * j..2 * j + 2]).iter().map(|d| d * d).sum::<f64>() / 2.0).sqrt();
             Ok((gains, (0..coefficients.ncols() / 2).map(norm).collect(), coefficients))
         })?;
         Ok(Approximations { gains, residuals, coefficients })

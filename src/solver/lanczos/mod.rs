@@ -101,18 +101,26 @@ impl<'a> Lanczos<'a> {
         self.krylov.reserve(2 * self.ncv);
         let share = self.rows.reals().len as f64 / self.rows.comm.size() as f64;
         let [(earlier, before), (later, now)] = self.trend;
-        let needed = if 0.0 < now && now < before { (later - earlier) as f64 * (now / self.level).ln() / (before / now).ln() } else { f64::MAX };
+        let needed = if 0.0 < now && now < before {
+            (later - earlier) as f64 * (now / self.level).ln() / (before / now).ln()
+        } else {
+            f64::MAX
+        };
         let needed = self.rows.comm.on_leader(|| needed.max(1.0) as usize);
         let mut flops = 0.0;
         for _ in 0..needed {
             let width = self.krylov.width();
-            if width == 0 || self.krylov.size + width > 2 * self.ncv || flops > STEPS_PER_LOOK * LOOK_FLOPS * (self.krylov.size as f64).powi(3) {
+            if width == 0
+                || self.krylov.size + width > 2 * self.ncv
+                || flops > STEPS_PER_LOOK * LOOK_FLOPS * (self.krylov.size as f64).powi(3)
+            {
                 break;
             }
             (self.interrupt)()?;
             self.krylov.step(&mut self.problem.random)?;
             self.filtered += width as u64;
-            flops += width as f64 * (self.problem.filter.cost() * self.problem.product_flops + 8.0 * share * self.krylov.size as f64);
+            flops += width as f64
+                * (self.problem.filter.cost() * self.problem.product_flops + 8.0 * share * self.krylov.size as f64);
         }
         Ok(())
     }
@@ -122,7 +130,8 @@ impl<'a> Lanczos<'a> {
         let (target, filter) = (&self.problem.target, self.problem.filter);
         let surely_enough = target.threshold(filter, target.range(&self.locked.values));
         let Some(Count::Lowest(count) | Count::Highest(count)) = target.count else { return surely_enough };
-        let mut all: Vec<f64> = self.locked.values.iter().map(|&value| filter.gain(value)).chain(gains.iter().copied()).collect();
+        let mut all: Vec<f64> =
+            self.locked.values.iter().map(|&value| filter.gain(value)).chain(gains.iter().copied()).collect();
         all.sort_by(|a, b| b.total_cmp(a));
         let likely_enough = all.get(count - 1).map_or(0.0, |gain| gain / (1.0 + 100.0 * target.margin));
         likely_enough.min(self.threshold_cap).max(surely_enough)
@@ -143,7 +152,9 @@ impl<'a> Lanczos<'a> {
     }
 
     fn is_guarded(&self, wanted: usize, threshold: f64) -> bool {
-        let is_settled = |j: usize| j < self.found.residuals.len() && self.found.residuals[j] <= GUARD_SHARE * (threshold - self.found.gains[j]);
+        let is_settled = |j: usize| {
+            j < self.found.residuals.len() && self.found.residuals[j] <= GUARD_SHARE * (threshold - self.found.gains[j])
+        };
         self.krylov.width() == 0 || (self.krylov.steps >= GUARD_STEPS && (wanted..wanted + GUARD_PAIRS).all(is_settled))
     }
 
@@ -165,7 +176,8 @@ impl<'a> Lanczos<'a> {
     /// Begins a new Krylov space beside those of `known` that have converged.
     fn begin_anew(&mut self, known: &Pairs, block: usize) -> Result<()> {
         (self.locked, self.krylov) = begin(&mut self.problem, known, block)?;
-        (self.block, self.found, self.trend, self.last_miss) = (block, Approximations::default(), [(0, 0.0); 2], f64::INFINITY);
+        (self.block, self.found, self.trend, self.last_miss) =
+            (block, Approximations::default(), [(0, 0.0); 2], f64::INFINITY);
         Ok(())
     }
 
@@ -206,7 +218,8 @@ fn begin<'a>(problem: &mut Problem<'a>, known: &Pairs, block: usize) -> Result<(
         dense::scale_columns(vectors.view_mut(), |j| pairs.values[j / 2].sqrt().recip());
         vectors
     };
-    let [locked, rough] = [true, false].map(|is_exact| known.select(&known.positions(|_, residual| (residual <= limit) == is_exact)));
+    let [locked, rough] =
+        [true, false].map(|is_exact| known.select(&known.positions(|_, residual| (residual <= limit) == is_exact)));
     let weights = problem.random.columns(Cyclic::whole(2 * rough.len(), 2 * rough.len().max(1)), block);
     let hint = dense::product(unit_vectors(&rough).view(), weights.view()) / (weights.nrows().max(1) as f64).sqrt();
     let krylov = Krylov::new(problem.operator.rows(), form, unit_vectors(&locked), hint, &mut problem.random)?;

@@ -61,7 +61,18 @@ impl<'a> SiBse<'a> {
         let active = problem.start.take().unwrap_or_else(|| Ritz::none(rows).pairs);
         let fresh = if active.is_empty() { ncv } else { ncv.saturating_sub(active.len()).max(FEWEST_FRESH) };
         let (locked, probes, lock_at) = (Ritz::none(rows), Probes::new(0, 0), problem.accuracy.aim);
-        let mut method = Self { problem, rows, locked, active, probes, probed_values: Vec::new(), pace, lock_at, filtered: 0, open_residual: 0.0 };
+        let mut method = Self {
+            problem,
+            rows,
+            locked,
+            active,
+            probes,
+            probed_values: Vec::new(),
+            pace,
+            lock_at,
+            filtered: 0,
+            open_residual: 0.0,
+        };
         method.grow(fresh);
         method
     }
@@ -79,7 +90,8 @@ impl<'a> SiBse<'a> {
         let count = pairs.min(self.rows.deal.len.saturating_sub(self.size()));
         let p = self.problem.random.columns(self.rows.reals(), count);
         let q = turned(p.view());
-        let vectors = dense::from_fn(p.nrows(), 2 * count, |i, j| if j % 2 == 0 { p[[i, j / 2]] } else { q[[i, j / 2]] });
+        let vectors =
+            dense::from_fn(p.nrows(), 2 * count, |i, j| if j % 2 == 0 { p[[i, j / 2]] } else { q[[i, j / 2]] });
         self.active = self.active.joined(&Pairs { values: vec![0.0; count], residuals: vec![1.0; count], vectors });
         self.probes = Probes::new(self.active.len(), count);
         self.probed_values.clear();
@@ -111,7 +123,8 @@ impl<'a> SiBse<'a> {
         self.filtered += active.ncols() as u64;
         let norms = self.rows.pair_norms(filtered.view()).into_iter().zip(self.rows.pair_norms(active));
         let gains = norms.map(|(after, before)| after / before / threshold);
-        let gains = Gains { weakest: gains.clone().fold(f64::INFINITY, f64::min), strongest: gains.fold(0.0, f64::max) };
+        let gains =
+            Gains { weakest: gains.clone().fold(f64::INFINITY, f64::min), strongest: gains.fold(0.0, f64::max) };
         let images = self.probes.images(filtered.view(), threshold);
         Ok((filtered, Some((images, gains))))
     }
@@ -120,7 +133,8 @@ impl<'a> SiBse<'a> {
     /// pairs is their own error, which the last Rayleigh-Ritz step removes.
     fn lock(&mut self, mut ritz: Ritz) -> usize {
         let Pairs { values, vectors, .. } = &ritz.pairs;
-        ritz.pairs.residuals = residuals(self.rows, values, vectors.view(), ritz.images.view(), self.locked.pairs.vectors.view());
+        ritz.pairs.residuals =
+            residuals(self.rows, values, vectors.view(), ritz.images.view(), self.locked.pairs.vectors.view());
         let open = ritz.pairs.positions(|_, residual| residual > self.lock_at);
         let converged = ritz.filtered(|_, residual| residual <= self.lock_at);
         self.probes.keep(&open, 0);

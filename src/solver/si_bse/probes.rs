@@ -58,11 +58,16 @@ impl Probes {
         let share = |j: usize| {
             let value = active.values[j];
             let distance = (lower - value).max(value - upper);
-            let inside = if distance > 0.0 { (NORM_ALLOWANCE * active.residuals[j] * value / distance).min(1.0) } else { 1.0 };
+            let inside =
+                if distance > 0.0 { (NORM_ALLOWANCE * active.residuals[j] * value / distance).min(1.0) } else { 1.0 };
             let held: f64 = (2 * j..2 * j + 2).map(|i| self.coefficients.row(i).dot(&self.coefficients.row(i))).sum();
             inside * inside * held * (value / upper).max(1.0)
         };
         let total: f64 = (0..active.len()).map(share).sum();
-        if total == 0.0 { 0.0 } else { (total.ln() + 2.0 * (self.log_divisor - self.steps * threshold.ln())).exp() / LEFT_OVER }
+        if total == 0.0 {
+            0.0
+        } else {
+            (total.ln() + 2.0 * (self.log_divisor - self.steps * threshold.ln())).exp() / LEFT_OVER
+        }
     }
 }

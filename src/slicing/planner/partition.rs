@@ -1,0 +1,79 @@
+//! The ends of a window, and cuts of equal predicted cost.
+
+use super::{Costs, Family, Planner};
+use crate::settings::{Slicing, Window};
+use crate::slicing::Slice;
+use crate::slicing::plan::interpolate;
+
+/// Rounds in which the cuts move towards equal cost.
+const ROUNDS: usize = 5;
+
+/// The share of the window's weight that is spread evenly over its energies, so that cuts stay apart
+/// where no eigenvalue is expected.
+const EVEN_SHARE: f64 = 0.02;
+
+/// An end that the user did not give lies at least this factor beyond the nearest cut.
+const BEYOND_CUT: f64 = 1.05;
+
+/// So many pairs, and the error that a density from a few random vectors may have in counting them.
+pub fn with_spare(count: f64) -> f64 {
+    1.1 * count + count.sqrt() + 2.0
+}
+
+impl Planner<'_> {
+    /// The finite energies between which the window is expected.
+    pub(super) fn ends(&self) -> (f64, f64) {
+        let (survey, m) = (&self.survey, self.shape.m as f64);
+        let cuts = if let Slicing::Cuts(cuts) = &self.settings.slicing { &cuts[..] } else { &[] };
+        let above_cuts = |energy: f64| energy.max(cuts.last().map_or(0.0, |cut| BEYOND_CUT * cut)).min(f64::MAX / 4.0);
+        let is_partial = |count: usize| !survey.staircase.is_empty() && with_spare(count as f64) < m;
+        match self.settings.window {
+            Window::Interval(interval) => {
+                (interval.lower(), above_cuts(survey.ceiling.max(BEYOND_CUT * interval.lower())).min(interval.upper()))
+            }
+            Window::Lowest(count) if is_partial(count) => (0.0, above_cuts(survey.energy_at(with_spare(count as f64)))),
+            Window::Highest(count) if is_partial(count) => {
+                let lower = survey.energy_at(m - with_spare(count as f64));
+                (cuts.first().map_or(lower, |cut| lower.min(cut / BEYOND_CUT)), above_cuts(survey.ceiling))
+            }
+            Window::Lowest(_) | Window::Highest(_) => (0.0, above_cuts(survey.ceiling)),
+        }
+    }
+
+    pub(super) fn tune_all(&self, edges: &[f64], family: Family, costs: &Costs) -> Option<Vec<Slice>> {
+        edges.windows(2).map(|ends| self.tune((ends[0], ends[1]), family, costs)).collect()
+    }
+
+    /// Begins with equal counts. Each round spreads a slice's cost over its eigenvalues, and cuts anew.
+    pub(super) fn partition(&self, count: usize, family: Family, costs: &Costs) -> Option<Vec<Slice>> {
+        let (lower, upper) = self.ends();
+        let held = (self.survey.count_below(upper) - self.survey.count_below(lower)).max(f64::MIN_POSITIVE);
+        let weight = |energy: f64| {
+            (self.survey.count_below(energy) - self.survey.count_below(lower)) / held
+                + EVEN_SHARE * ((energy - lower) / (upper - lower))
+        };
+        let inner =
+            self.survey.staircase.iter().map(|point| point.0).filter(|&energy| lower < energy && energy < upper);
+        let scale: Vec<(f64, f64)> =
+            [lower].into_iter().chain(inner).chain([upper]).map(|energy| (weight(energy), energy)).collect();
+        let mut marks: Vec<f64> = (0..=count).map(|cut| weight(upper) * cut as f64 / count as f64).collect();
+        let dearest = |slices: &[Slice]| slices.iter().map(|slice| slice.predicted_seconds).fold(0.0, f64::max);
+        let mut best: Option<Vec<Slice>> = None;
+        for _ in 0..if count == 1 { 1 } else { ROUNDS } {
+            let mut edges: Vec<f64> = marks.iter().map(|&mark| interpolate(&scale, mark, |&point| point)).collect();
+            (edges[0], edges[count]) = (lower, upper);
+            let slices = self.tune_all(&edges, family, costs)?;
+            let mut spent = vec![(0.0, 0.0)];
+            for (slice, &mark) in slices.iter().zip(&marks[1..]) {
+                spent.push((spent[spent.len() - 1].0 + slice.predicted_seconds + f64::MIN_POSITIVE, mark));
+            }
+            marks = (0..=count)
+                .map(|cut| interpolate(&spent, spent[count].0 * cut as f64 / count as f64, |&point| point))
+                .collect();
+            if best.as_ref().is_none_or(|best| dearest(&slices) < dearest(best)) {
+                best = Some(slices);
+            }
+        }
+        best
+    }
+}

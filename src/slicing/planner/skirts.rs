@@ -1,0 +1,67 @@
+//! What a filter lets through beside a slice. That sets the rate at which any method converges.
+
+use crate::filter::low_pass::LowPass;
+use crate::settings::FilterKind;
+use crate::slicing::{Slice, Survey};
+use std::f64::consts::PI;
+
+/// Points tried on a skirt, each this much farther out than the one before.
+const POINTS: i32 = 26;
+const SPACING: f64 = 1.35;
+
+/// The side lobes of a damped series stay near this share of its peak.
+const SIDE_LOBES: f64 = 1e-3;
+
+/// A space that holds `pairs` leaves out only gains that are `ratio` times below the slice's least.
+#[derive(Clone, Copy)]
+pub struct Skirt {
+    pub pairs: f64,
+    pub ratio: f64,
+}
+
+/// Ever larger spaces for a slice with its filter and degree.
+pub fn skirts(slice: &Slice, survey: &Survey) -> Vec<Skirt> {
+    let Slice { lower, upper, .. } = *slice;
+    let between = |from: f64, to: f64| survey.count_below(to) - survey.count_below(from);
+    let steps = (0..POINTS).map(|point| SPACING.powi(point + 1 - POINTS));
+    match slice.filter {
+        FilterKind::Chebyshev => {
+            // Jackson's kernel is nearly a Gaussian of width pi / degree in the angle.
+            let angle = |energy: f64| (energy / survey.ceiling).min(1.0).asin();
+            let (from, to, width) =
+                (angle(lower.max(survey.energy_at(0.0)).min(upper)), angle(upper), PI / slice.degree as f64);
+            let gain = |beyond: f64| tail(beyond) - tail(beyond + ((to - from) / width).max(0.01));
+            let energy = |angle: f64| survey.ceiling * angle.clamp(0.0, PI / 2.0).sin();
+            let skirt = |beyond: f64| Skirt {
+                pairs: between(energy(from - beyond * width), energy(to + beyond * width)),
+                ratio: gain(0.0) / gain(beyond).max(SIDE_LOBES * gain(0.0)),
+            };
+            steps.map(|step| skirt(4.0 * step.sqrt())).collect()
+        }
+        FilterKind::LowPass => {
+            let filter = LowPass::new(upper, survey.ceiling, slice.degree);
+            let least = filter.value(upper).min(filter.value(survey.energy_at(0.0).min(upper)));
+            let skirt = |outer: f64| Skirt { pairs: between(0.0, outer), ratio: least / filter.value(outer).max(1.0) };
+            steps.map(|step| skirt(upper + step * (filter.cut() - upper))).collect()
+        }
+        FilterKind::ShiftInvert if slice.is_at_bottom(survey) => steps
+            .map(|step| 1.0 + 4.0 * step)
+            .map(|ratio| Skirt { pairs: between(0.0, ratio * upper), ratio })
+            .collect(),
+        FilterKind::ShiftInvert => {
+            let skirt = |outer: f64| Skirt {
+                pairs: between(lower * upper / outer, outer),
+                ratio: (outer - lower * upper / outer) / (upper - lower),
+            };
+            steps.map(|step| skirt(upper + 8.0 * step * (upper - lower))).collect()
+        }
+        FilterKind::None => {
+            steps.map(|step| 1.0 + step).map(|ratio| Skirt { pairs: between(lower / ratio, f64::MAX), ratio }).collect()
+        }
+    }
+}
+
+/// The tail of the normal distribution beyond z >= 0, to about 1%.
+fn tail(z: f64) -> f64 {
+    (-z * z / 2.0).exp() / (1.64 * z + (0.76 * z * z + 4.0).sqrt())
+}

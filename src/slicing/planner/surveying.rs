@@ -1,0 +1,82 @@
+//! Looks at the matrix no more than the plan is worth.
+
+use super::{Costs, Planner};
+use crate::error::{Error, Result};
+use crate::machine::Machine;
+use crate::operator::{Matrix, Operator};
+use crate::settings::{FilterKind, Method, Settings, Slicing, Window};
+use crate::slicing::bounds::{self, RUNS};
+use crate::slicing::density::{self, FEWEST_STEPS, MOST_STEPS};
+use crate::slicing::{Plan, Survey, check_settings};
+
+/// Where the matrix can be factored, the density may cost this share of forming G.
+const DENSITY_SHARE: f64 = 0.04;
+
+/// The plan for `machine`, which need not be the one that holds the matrix. `earlier` is the plan of
+/// a run that is resumed, whose cuts are kept. Collective.
+pub fn make_plan(matrix: &Matrix, settings: &Settings, machine: &Machine, earlier: Option<&Plan>) -> Result<Plan> {
+    check_settings(settings, &matrix.shape, machine)?;
+    let comm = &matrix.rows().comm;
+    let edges = earlier
+        .map(|plan| [plan.slices[0].lower].into_iter().chain(plan.slices.iter().map(|slice| slice.upper)).collect());
+    let survey = Survey { floor: 0.0, ceiling: 0.0, staircase: Vec::new() };
+    let mut planner = Planner { shape: matrix.shape, settings, machine, survey, edges };
+    let costs = Costs::new(matrix.shape, machine, settings.group_size.unwrap_or(machine.ranks));
+    let may_factor = costs.can_count() && !planner.choices(super::Family::Factored, true, true).is_empty();
+    let affordable =
+        if may_factor { (DENSITY_SHARE * costs.pencil() / costs.product(RUNS as f64)) as usize } else { MOST_STEPS };
+    let steps = affordable.clamp(FEWEST_STEPS, MOST_STEPS) / 2 * 2;
+    let surveying = steps as f64 * costs.product(RUNS as f64);
+
+    let mut plan = match blind_plan(matrix, &mut planner, &costs, surveying) {
+        Some(plan) => plan,
+        None => {
+            planner.survey = density::survey(matrix, steps, settings.seed)?;
+            let mut plan = comm.on_leader(|| planner.plan())?;
+            plan.predicted_seconds += surveying;
+            plan
+        }
+    };
+    if !plan.slices[0].factors() {
+        plan.survey.floor = bounds::floor(matrix, settings.seed)?.ok_or_else(|| {
+            Error::incomplete("the matrix is so nearly singular that products alone cannot show it definite")
+                .help("set `solver.filter = \"shift-invert\"`, whose Cholesky factorisation can")
+        })?;
+    }
+    let slowness = comm.on_leader(Costs::slowness);
+    plan.predicted_seconds *= slowness;
+    plan.slices.iter_mut().for_each(|slice| slice.predicted_seconds *= slowness);
+    Ok(plan)
+}
+
+/// One slice that needs no density, if no plan with one could be faster.
+fn blind_plan(matrix: &Matrix, planner: &mut Planner, costs: &Costs, surveying: f64) -> Option<Plan> {
+    let settings = planner.settings;
+    let is_single = planner
+        .edges
+        .as_ref()
+        .map_or(matches!(settings.slicing, Slicing::Auto | Slicing::Count(1)), |edges| edges.len() == 2);
+    let is_direct = settings.method == Some(Method::Direct);
+    let is_polynomial = settings.degree.is_some()
+        || settings.damping.is_some()
+        || settings.filter.is_some_and(|filter| filter != FilterKind::ShiftInvert);
+    if !is_single || (is_polynomial && !is_direct) {
+        return None;
+    }
+    planner.survey.ceiling = matrix.norm_bound().filter(|&bound| bound > 0.0)? * (1.0 + 1e-9);
+    let is_lowest = matches!(settings.window, Window::Lowest(_));
+    let plan_with = |method, filter| {
+        let mut settings = settings.clone();
+        (settings.method, settings.filter) = (method, filter);
+        Planner { settings: &settings, survey: planner.survey.clone(), edges: None, ..*planner }.plan().ok()
+    };
+    matrix.rows().comm.on_leader(|| {
+        let direct = plan_with(Some(Method::Direct), None).filter(|_| !planner.choices(super::Family::Direct, true, true).is_empty());
+        let inverse = plan_with(settings.method, Some(FilterKind::ShiftInvert)).filter(|_| is_lowest && !is_direct);
+        let best = direct.into_iter().chain(inverse).min_by(|a, b| a.predicted_seconds.total_cmp(&b.predicted_seconds))?;
+        // Any other plan surveys, and all but one for the bottom also form G and factor two shifts.
+        let is_whole = matches!(settings.window, Window::Interval(all) if all.lower() == 0.0 && all.upper() >= planner.survey.ceiling);
+        let least = surveying + if is_lowest { costs.pencil() + 3.0 * costs.factorisation() } else { costs.factorisation() };
+        (is_direct || best.predicted_seconds <= least || (is_whole && best.slices[0].method == Method::Direct)).then_some(best)
+    })
+}
