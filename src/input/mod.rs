@@ -14,6 +14,9 @@ mod source;
 mod stored;
 mod text;
 
+#[cfg(test)]
+mod tests;
+
 pub use inspect::{Description, Role, identify, inspect};
 pub use load::load;
 pub use problem::open;

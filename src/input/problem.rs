@@ -187,7 +187,7 @@ fn square_order(stored: &Stored) -> Result<usize> {
         return Ok(stored.rows);
     }
     Err(Error::input(format!("the matrix is {} x {}, which is not square", stored.rows, stored.columns))
-        .help("R and C are m x m and H is 2m x 2m; is this the right file, and is it complete?"))
+        .help("R and C are m x m and H is 2m x 2m; is this the right file, or is it cut off?"))
 }
 
 /// Reads the headers only. Local: under MPI, pass the outcome through `Comm::agree`.

@@ -140,15 +140,18 @@ impl Values<'_> {
         const CONVINCING: usize = 8;
         let bytes = self.file.bytes(self.at as u64, 8 * self.count.min(SAMPLE) as usize)?;
         let values: BTreeSet<u64> = bytes.as_chunks().0.iter().map(|&value| u64::from_be_bytes(value)).collect();
-        let tails: BTreeSet<u32> = values.iter().map(|&value| value as u32).filter(|tail| tail << 1 != 0).collect();
+        // A float32 that was widened to float64 leaves only three bits in the second half, which say nothing.
+        let telling = |value: &&u64| (**value as u32) << 3 != 0;
+        let tails: BTreeSet<u32> = values.iter().filter(telling).map(|&value| value as u32).collect();
         let plausible = tails.iter().filter(|&&tail| PLAUSIBLE.contains(&f32::from_bits(tail).abs())).count();
         if 10 * plausible < 9 * tails.len() {
             return Ok(Scalar::Float64);
         }
-        let has_conjugates = values.iter().any(|value| value << 33 != 0 && values.contains(&(value ^ 1 << 31)));
+        let has_conjugates = values.iter().filter(telling).any(|value| values.contains(&(value ^ 1 << 31)));
         // Numbers that use the last bit of their first half, and none of the second, are real complex64.
-        let full_heads = values.iter().filter(|&&value| value >> 32 & 1 == 1 && value << 33 == 0).count();
-        let is_complex = has_conjugates || plausible.max(full_heads) >= CONVINCING;
+        let real_complex = values.iter().all(|value| value << 33 == 0)
+            && values.iter().filter(|&&value| value >> 32 & 1 == 1).count() >= CONVINCING;
+        let is_complex = has_conjugates || plausible >= CONVINCING || real_complex;
         let scalar = if is_complex { Scalar::Complex64 } else { Scalar::Float64 };
         notes.push(format!("PETSc's values of 8 bytes may be float64 or complex64, and are read as {scalar}; `matrix.scalar` overrides that"));
         Ok(scalar)

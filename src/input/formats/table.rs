@@ -127,7 +127,8 @@ impl Table {
         let Some(rows) = lines.advance_to_data()?.then_some(self.rows - 1) else { return Ok(false) };
         let width = numbers.read(&lines)?.len();
         let gives_size = first.len() <= 2 && first.iter().all(|&size| size == Complex64::from(rows as f64));
-        let is_heading = (gives_size && (width == rows || width == 2 * rows)) || (rows == width && counts_up(&first));
+        let is_heading = (gives_size && (width == rows || width == 2 * rows))
+            || (rows == width && first.len() == width && counts_up(&first));
         if is_heading && (first.len(), self.rows) != (width, width) {
             (self.rows, self.numbers, self.skipped_lines) = (rows, width, self.skipped_lines + 1);
             return Ok(true);

@@ -66,7 +66,7 @@ impl Numbers {
         if has_decimal_commas(&text) {
             text = text.replace(',', ".");
         }
-        self.parse_cells(text.replace('"', " ").as_bytes(), separator)
+        self.parse_cells(unquoted(&text).as_bytes(), separator)
     }
 
     /// The common case, without a copy.
@@ -115,7 +115,7 @@ impl Numbers {
     }
 }
 
-/// Commas are decimal where a spreadsheet shows it: by semicolons, by tabs alone between cells, or by quotes.
+/// Commas are decimal where a spreadsheet shows it: by semicolons, or by tabs alone between cells.
 fn has_decimal_commas(text: &str) -> bool {
     let between_digits = |cell: &str| {
         cell.split_once(',').is_none_or(|(whole, fraction)| {
@@ -125,6 +125,14 @@ fn has_decimal_commas(text: &str) -> bool {
     };
     let by_tabs = || text.trim().contains('\t') && text.split('\t').all(between_digits);
     !text.contains(['(', '.']) && (text.contains(';') || by_tabs())
+}
+
+/// Quotes enclose one cell, so a comma inside them is decimal, unless it parts (re,im).
+fn unquoted(text: &str) -> String {
+    let cell = |(index, part): (usize, &str)| {
+        if index % 2 == 1 && !part.contains(['(', '.']) { part.replace(',', ".") } else { part.to_owned() }
+    };
+    text.split('"').enumerate().map(cell).collect::<Vec<_>>().join(" ")
 }
 
 fn not_a_number(rest: &[u8], separator: u8) -> Fault {

@@ -88,14 +88,27 @@ fn open_database(path: &Path, file: &InputFile) -> Result<Database> {
             .help(format!("{WRITE_AGAIN}. On a file system without locks, set HDF5_USE_FILE_LOCKING=FALSE"))
     })?;
     // HDF5 notices a missing end by itself. The classic formats would read zeros there.
-    if file.head(3)? == b"CDF" {
-        let bytes = |variable: netcdf::Variable| {
-            let lengths = variable.dimensions().iter().map(|dimension| dimension.len() as u128);
-            lengths.fold(variable.vartype().size() as u128, u128::saturating_mul)
-        };
-        file.require(database.variables().map(bytes).fold(0, u128::saturating_add))?;
+    if let [b'C', b'D', b'F', version] = file.head(4)?[..] {
+        file.require(classic_length(&database, version))?;
     }
     Ok(Rc::new(database))
+}
+
+/// The least length of a classic netCDF file: its header, without attributes, which Yambo has none of, and its data.
+fn classic_length(database: &netcdf::File, version: u8) -> u128 {
+    let (count, offset) = match version {
+        1 => (4, 4),
+        2 => (4, 8),
+        _ => (8, 8),
+    };
+    let (list, name) = (4 + count, |name: String| count + name.len().next_multiple_of(4));
+    let dimensions: usize = database.dimensions().map(|dimension| name(dimension.name()) + count).sum();
+    let variables = database.variables().map(|variable| {
+        let entry = name(variable.name()) + count * (2 + variable.dimensions().len()) + list + 4 + offset;
+        let lengths = variable.dimensions().iter().map(|dimension| dimension.len() as u128);
+        lengths.fold(variable.vartype().size() as u128, u128::saturating_mul).saturating_add(entry as u128)
+    });
+    variables.fold((4 * list + dimensions) as u128, u128::saturating_add)
 }
 
 fn no_kernel(database: &Database) -> Error {
