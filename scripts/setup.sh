@@ -6,6 +6,7 @@
 #   lint     the linters
 #   bench    what draws the figures and makes the molecules
 #   ci       Slurm, Chromium and the like, without which some tests are skipped
+#   mpich    a second MPI; Open MPI stays the default
 set -euo pipefail
 cd "$(dirname "$0")/.."
 PATH="${CARGO_HOME:-$HOME/.cargo}/bin:$PATH"
@@ -93,8 +94,9 @@ for part in "$@"; do
     lint) set_up_lint ;;
     bench) install_python matplotlib pyscf ;;
     ci) install_packages slurmctld slurmd slurm-client munge chromium iproute2 ;;
+    mpich) install_packages mpich libmpich-dev libscalapack-mpich-dev ;;
     *)
-        echo "usage: $0 [build] [python] [lint] [bench] [ci]" >&2
+        echo "usage: $0 [build] [python] [lint] [bench] [ci] [mpich]" >&2
         exit 2
         ;;
     esac
