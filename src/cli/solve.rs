@@ -123,7 +123,8 @@ fn closing_table(summary: &Summary, outcome: &Outcome, folder: &Path) -> String 
             if slice.resumed { "resumed".into() } else { duration(slice.seconds) },
         ]
     };
-    let mut text = tables::table(names, summary.slices.iter().map(row)) + "\n" + &counted(summary.count, "eigenpair");
+    let mut text = tables::table(names, summary.slices.iter().map(row)) + "\n";
+    text += &if outcome.merged { counted(summary.count, "eigenpair") } else { "stopped before the merge".into() };
     if let (true, Some(first), Some(last)) = (outcome.merged, outcome.values.first(), outcome.values.last()) {
         let unit = summary.unit.map(|unit| format!(" {unit}")).unwrap_or_default();
         let (first, last, residual) = (energy(*first), energy(*last), summary.max_residual);

@@ -1,7 +1,7 @@
 //! SIGKILL at seeded moments, then the same command on another number of ranks.
 
 use crate::common::{Running, is_alive, signal};
-use crate::long_run::{LongRun, SLICES};
+use crate::long_run::{LongRun, SI_BSE, SLICES};
 use rand::{Rng, SeedableRng};
 use std::time::Duration;
 
@@ -26,8 +26,9 @@ fn kill_and_resume(seed: u64) {
     let mut random = rand_pcg::Pcg64::seed_from_u64(seed);
     let (ranks, cue) = (random.random_range(2..=4), CUES[seed as usize % CUES.len()]);
     let group_size = format!("parallel.group_size={}", random.random_range(1..=2));
+    let method = if random.random_ratio(1, 4) { SI_BSE } else { "solver.method=lanczos" };
     let run = LongRun::new();
-    let mut running = Running::start(&mut run.command(ranks, &[&group_size, "output.checkpoint_seconds=0"]));
+    let mut running = Running::start(&mut run.command(ranks, &[&group_size, method, "output.checkpoint_seconds=0"]));
     assert!(running.wait_until(|running| running.log().contains("ranks")), "{}", running.log());
     // mpirun comes first: the victims are all, mpirun alone, or one rank.
     let (processes, rank) = (running.processes(), random.random_range(1..=ranks));

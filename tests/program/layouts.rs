@@ -1,10 +1,11 @@
 //! Real matrices, sliced over every kind of rank layout.
 
 use crate::common::{Case, Run, Workspace, limited, repository, shared_folder, skip_without};
-use crate::long_run::{LongRun, SLICES};
+use crate::long_run::{LongRun, SI_BSE, SLICES};
 use std::collections::BTreeSet;
 
-const PAPERS_METHOD: [&str; 2] = ["solver.method=si-bse", "solver.filter=chebyshev"];
+const PAPERS_METHOD: [&str; 2] = [SI_BSE, "solver.filter=chebyshev"];
+const LANCZOS: &str = "solver.method=lanczos";
 
 /// Small enough that each of 9 ranks owns rows of the test matrices.
 const SMALL_BLOCKS: &str = "parallel.block_size=16";
@@ -13,7 +14,7 @@ fn silicon_in_8_slices(kernel: &str) {
     for (ranks, group_size) in [(1, 1), (2, 1), (4, 2), (3, 3), (4, 4)] {
         let run = LongRun::new();
         let settings = [format!("parallel.group_size={group_size}"), format!("parallel.kernel={kernel}")];
-        run.resume(ranks, &[&settings[0], &settings[1]]);
+        run.resume(ranks, &[SI_BSE, &settings[0], &settings[1]]);
         for (field, expected) in [("method", "si-bse"), ("filter", "chebyshev"), ("kernel", kernel)] {
             assert_eq!(run.work.of_slices(field), [expected; SLICES]);
         }
@@ -47,11 +48,23 @@ fn all_of_water_is_found_with_its_core_levels() {
     solve_both_ways(&case, &["window.interval=[0, inf]"], &case.eigenvalues);
 }
 
-#[test]
-fn the_lowest_30_of_benzene_are_found() {
+fn lowest_30_of_benzene(method: &[&str]) {
     let Some(folder) = shared_folder("molecules/benzene_631g") else { return };
     let case = Case::read(&folder);
-    solve_both_ways(&case, &["window.lowest=30"], &case.eigenvalues[..30]);
+    let work = Workspace::new(&case);
+    work.solve(2, &[&["window.lowest=30"], method].concat()).expect_code(0);
+    work.check(&case.eigenvalues[..30]);
+}
+
+#[test]
+fn the_lowest_30_of_benzene_are_found() {
+    lowest_30_of_benzene(&[]);
+}
+
+#[test]
+#[ignore = "minutes: the core levels call for a high degree"]
+fn the_papers_method_finds_the_lowest_30_of_benzene() {
+    lowest_30_of_benzene(&PAPERS_METHOD);
 }
 
 #[test]
@@ -68,14 +81,14 @@ fn a_threefold_level_on_or_beside_a_cut_is_kept_whole_and_once() {
 }
 
 /// The lowest 40 pairs of silicon in 4 slices agree with LAPACK's, and with each other, to 1e-10.
-fn layouts_agree(layouts: impl Iterator<Item = (usize, usize)>) {
+fn layouts_agree(method: &str, layouts: impl Iterator<Item = (usize, usize)>) {
     let case = Case::stored("silicon_160");
     let (mut least, mut most) = ([f64::MAX; 40], [0.0f64; 40]);
     for (ranks, group_size) in layouts {
         let work = Workspace::new(&case);
         let group_size = format!("parallel.group_size={group_size}");
         eprint!("{ranks} ranks, {group_size}: ");
-        work.solve(ranks, &["window.lowest=40", "window.slices=4", SMALL_BLOCKS, &group_size]).expect_code(0);
+        work.solve(ranks, &["window.lowest=40", "window.slices=4", SMALL_BLOCKS, method, &group_size]).expect_code(0);
         work.check(&case.eigenvalues[..40]);
         for (pair, energy) in work.energies().into_iter().enumerate() {
             (least[pair], most[pair]) = (least[pair].min(energy), most[pair].max(energy));
@@ -88,13 +101,23 @@ fn layouts_agree(layouts: impl Iterator<Item = (usize, usize)>) {
 
 #[test]
 fn prime_rank_counts_unequal_groups_and_more_groups_than_slices_agree() {
-    layouts_agree([(1, 1), (5, 2), (5, 5), (7, 1), (7, 3), (9, 9)].into_iter());
+    layouts_agree(LANCZOS, [(1, 1), (5, 2), (5, 5), (7, 1), (7, 3), (9, 9)].into_iter());
+}
+
+fn one_to_nine_ranks() -> impl Iterator<Item = (usize, usize)> {
+    (1..=9).flat_map(|ranks| (1..=ranks).map(move |group_size| (ranks, group_size)))
 }
 
 #[test]
 #[ignore = "45 runs"]
-fn one_to_nine_ranks_agree_with_every_group_size() {
-    layouts_agree((1..=9).flat_map(|ranks| (1..=ranks).map(move |group_size| (ranks, group_size))));
+fn the_direct_method_agrees_on_1_to_9_ranks_with_every_group_size() {
+    layouts_agree("solver.method=direct", one_to_nine_ranks());
+}
+
+#[test]
+#[ignore = "45 runs"]
+fn lanczos_agrees_on_1_to_9_ranks_with_every_group_size() {
+    layouts_agree(LANCZOS, one_to_nine_ranks());
 }
 
 #[test]

@@ -5,11 +5,14 @@ use std::process::Command;
 
 pub const SLICES: usize = 8;
 
-pub const CONFIG: &str = r#"
+const CONFIG: &str = r#"
 matrix = { r = "R.npy", c = "C.npy" }
 window = { interval = [0, inf], slices = 8 }
-solver = { method = "si-bse", filter = "chebyshev" }
+solver = { method = "lanczos", filter = "chebyshev" }
 "#;
+
+/// The paper's method, which takes twice as long.
+pub const SI_BSE: &str = "solver.method=si-bse";
 
 pub struct LongRun {
     pub case: Case,

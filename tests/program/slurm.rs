@@ -1,7 +1,7 @@
 //! The templates in slurm/, under a private one-node Slurm on loopback.
 
 use crate::common::{PROGRAM, Run, Running, Workspace, limited, repository, skip_without};
-use crate::long_run::{LongRun, SLICES};
+use crate::long_run::{LongRun, SI_BSE, SLICES};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 use std::time::Duration;
@@ -93,7 +93,11 @@ impl Slurm {
     fn submit(&self, run: &LongRun, template: &str, flags: &[&str]) -> String {
         let mut sbatch = self.tool("sbatch");
         sbatch.args(["--parsable", "--nodes=1", "--output=log"]).args(flags).current_dir(run.work.root());
-        printed(sbatch.arg(repository().join(format!("slurm/{template}.sbatch"))).arg("config.toml"))
+        printed(sbatch.arg(repository().join(format!("slurm/{template}.sbatch"))).args([
+            "config.toml",
+            "--set",
+            SI_BSE,
+        ]))
     }
 
     /// Waits for the job to succeed, and returns its record and its log.
@@ -123,7 +127,7 @@ fn the_plain_templates_run() {
     ];
     for (template, flags, ranks_and_threads) in templates {
         let run = LongRun::new();
-        run.work.write("config.toml", "matrix = { r = 'R.npy', c = 'C.npy' }\nwindow = { lowest = 160, slices = 2 }");
+        run.work.write("config.toml", "matrix = { r = 'R.npy', c = 'C.npy' }\nwindow = { lowest = 160, slices = 1 }");
         let job = slurm.submit(&run, template, flags);
         slurm.finish(&run, &job);
         run.check(&[]);

@@ -1,7 +1,7 @@
 //! A run that stops early keeps its work, and the same command goes on from there.
 
 use crate::common::{Case, Running, Workspace, signal};
-use crate::long_run::{LongRun, SLICES};
+use crate::long_run::{LongRun, SI_BSE, SLICES};
 
 #[test]
 fn each_signal_ends_the_run_with_code_4_and_it_resumes_on_other_ranks() {
@@ -10,7 +10,7 @@ fn each_signal_ends_the_run_with_code_4_and_it_resumes_on_other_ranks() {
         let run = LongRun::new();
         let running = run.start_until(ranks, &[], 1);
         signal(running.processes()[receiver], name);
-        running.wait().expect_error(4, &["signal"]);
+        running.wait().expect_error(4, &["stopped", "same command"]);
         assert_eq!(run.work.summary()["status"], "incomplete");
         assert!((1..SLICES).contains(&run.stored().len()));
         run.resume(ranks % 3 + 1, &[]);
@@ -20,7 +20,7 @@ fn each_signal_ends_the_run_with_code_4_and_it_resumes_on_other_ranks() {
 #[test]
 fn a_run_that_does_not_converge_resumes_with_other_solver_settings() {
     let run = LongRun::new();
-    let weak = ["solver.max_iterations=1", "solver.degree=3", "solver.ncv=2"];
+    let weak = [SI_BSE, "solver.max_iterations=1", "solver.degree=3", "solver.ncv=2"];
     run.work.solve(2, &weak).expect_error(4, &["slice", "help:"]);
     assert_eq!(run.work.summary()["status"], "incomplete");
     run.resume(1, &["solver.method=lanczos", "solver.filter=shift-invert"]);
