@@ -105,14 +105,14 @@ impl Description {
         load::refuse_non_finite(problem, surveys)?;
         for (part, survey) in problem.blocks().zip(surveys) {
             self.record(
-                format!("{:?} {}", part.block, part.structure.name()),
+                format!("a {} {:?}", part.structure.name(), part.block),
                 load::asymmetry(problem, part, survey).size(),
                 surveys,
             );
         }
         if problem.parts.iter().any(|part| part.redundant) {
             let gap = surveys.iter().map(|survey| survey.repeated.size()).fold(0.0, f64::max);
-            self.record("lower half [-C* -R^T]", gap, surveys);
+            self.record("a lower half [-C* -R^T]", gap, surveys);
         }
         self.notes.extend(judge(problem, surveys).err().map(|error| error.message().to_owned()));
         Ok(())
@@ -144,8 +144,8 @@ impl Description {
         let mut holds = |problem: &Problem, surveys: &[Survey]| {
             let part = &problem.parts[0];
             let gap = load::asymmetry(problem, part, &surveys[0]).size();
-            let only_diagonal = if stored.halves == Halves::UpperOnly { " (diagonal)" } else { "" };
-            self.record(format!("{}{only_diagonal}", part.structure.name()), gap, surveys);
+            let one_triangle = stored.halves == Halves::UpperOnly;
+            self.record(if one_triangle { "a real diagonal" } else { part.structure.name() }, gap, surveys);
             gap <= stored.tolerance.absolute(largest_entry(surveys))
         };
         let is_hermitian = holds(&as_r, &hermitian);

@@ -51,7 +51,6 @@ pub struct Transition {
 
 pub struct Loaded {
     pub blocks: Blocks,
-    pub unit: Option<Unit>,
     /// A hash of the entries, the same for any number of ranks and any block size.
     pub fingerprint: u64,
     /// What was repaired or assumed, for the log. The same on every rank.

@@ -218,6 +218,8 @@ pub fn open(source: &MatrixSource) -> Result<Opened> {
     };
     problem.apply(options, unit)?;
     notes.dedup();
+    // The four axes of a whole H count something else.
+    let transitions = transitions.filter(|_| !problem.is_whole());
     Ok(Opened { shape: problem.shape(), unit, formats, transitions, problem, notes })
 }
 

@@ -7,6 +7,7 @@ mod bad_input;
 mod commands;
 mod failures;
 mod folders;
+mod formats;
 mod kills;
 mod layouts;
 mod long_run;

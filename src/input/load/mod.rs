@@ -28,7 +28,7 @@ pub fn load(comm: &Comm, opened: &Opened, block_size: usize, machine: &Machine) 
         entries::shift_diagonal(&mut blocks, problem.shift);
     }
     entries::check_diagonal(comm, &blocks).map_err(|error| error.at(problem.parts[0].path.display()))?;
-    Ok(Loaded { fingerprint: entries::fingerprint(comm, &blocks), blocks, unit: opened.unit, notes })
+    Ok(Loaded { fingerprint: entries::fingerprint(comm, &blocks), blocks, notes })
 }
 
 /// Reads and repairs the blocks, and surveys each. Collective.

@@ -159,11 +159,10 @@ fn the_tolerance_follows_the_precision_of_the_file() {
         // BerkeleyGW dumps its blocks before it drops their upper triangles.
         let (r, c) = sample(Field::Complex);
         let dumped = |a| writers::section(&changed(a, [0, 1], 0.1), Field::Complex);
-        let loaded = load_on(comm, &folder.blocks(dumped(&r), dumped(&c)), 5).unwrap();
-        assert!(
-            gathered(comm, &loaded.blocks) == (r.clone(), c.clone())
-                && loaded.unit == Some(crate::units::Unit::Rydberg)
-        );
+        let source = folder.blocks(dumped(&r), dumped(&c));
+        assert_eq!(open(&source).unwrap().unit, Some(crate::units::Unit::Rydberg));
+        let loaded = load_on(comm, &source, 5).unwrap();
+        assert!(gathered(comm, &loaded.blocks) == (r.clone(), c.clone()));
         assert!(loaded.notes.iter().any(|note| note.contains("up to 1.0e-1")));
 
         let with_lifetimes = &r + &(Matrix::eye(M) * Complex64::I * 0.01);
