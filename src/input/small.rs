@@ -66,6 +66,8 @@ fn from_npy(file: &InputFile) -> Result<SmallArray> {
 
 fn from_text(file: &InputFile) -> Result<SmallArray> {
     let table = Table::measure(file)?;
+    // Without a shape to confirm it, a line that is mostly numbers cannot pass for a title.
+    table.title.doubt.clone().map_or(Ok(()), Err)?;
     let shape = vec![table.rows, table.numbers];
     checked_len(&shape)?;
     let (mut values, mut may_be_decimal_commas) = (Vec::new(), table.numbers == 2);

@@ -41,7 +41,9 @@ fn banner(lines: &mut Lines) -> Result<Option<Vec<String>>> {
         let line = String::from_utf8_lossy(&line[..line.len().min(LOOKED_AT)]).to_lowercase();
         if let Some(rest) = line.strip_prefix('%').and_then(|l| l.trim_start_matches('%').strip_prefix("matrixmarket"))
         {
-            let words = rest.split([' ', '\t', ',', ';']).filter(|word| !word.is_empty());
+            let words = rest
+                .split(|letter: char| letter.is_whitespace() || ",;".contains(letter))
+                .filter(|word| !word.is_empty());
             return Ok(Some(words.map(String::from).collect()));
         }
     }

@@ -15,30 +15,40 @@ const MAX_TITLE_LINES: usize = 100;
 #[derive(Clone, Default)]
 pub struct Title {
     pub lines: usize,
-    /// Why the last of them is not numbers.
-    fault: Option<Error>,
+    /// What is wrong with the first of them that is mostly numbers, and so may be a damaged row.
+    pub doubt: Option<Error>,
 }
 
 impl Title {
     /// Moves to the first line of numbers, and parses it.
     pub fn pass(lines: &mut Lines, numbers: &mut Numbers) -> Result<Self> {
-        let mut title = Self::default();
+        let (mut title, mut last_fault) = (Self::default(), None);
         while title.lines <= MAX_TITLE_LINES && lines.advance_to_data()? {
             match numbers.read(lines) {
-                Ok([]) => title.lines += 1,
+                Ok([]) => {}
                 Ok(_) => return Ok(title),
-                Err(fault) => title = Self { lines: title.lines + 1, fault: Some(fault) },
+                Err(fault) if title.doubt.is_none() && is_mostly_numbers(lines.text()) => title.doubt = Some(fault),
+                Err(fault) => last_fault = Some(fault),
             }
+            title.lines += 1;
         }
-        Err(title.fault.unwrap_or_else(|| Error::input("the file holds no numbers").help("is this the right file?")))
+        let nothing = || Error::input("the file holds no numbers").help("is this the right file?");
+        Err(title.doubt.or(last_fault).unwrap_or_else(nothing))
     }
+}
+
+fn is_mostly_numbers(line: &[u8]) -> bool {
+    let words = line.split(|byte| b" \t,;".contains(byte)).filter(|word| !word.is_empty());
+    let is_numeric =
+        |word: &[u8]| word.iter().find(|byte| byte.is_ascii_alphanumeric()).is_some_and(u8::is_ascii_digit);
+    words.map(|word| if is_numeric(word) { 1i64 } else { -1 }).sum::<i64>() > 0
 }
 
 /// The extent of a table, found without parsing most of it.
 #[derive(Clone)]
 pub struct Table {
     file: InputFile,
-    title: Title,
+    pub title: Title,
     /// Lines before the first row, not counting blank ones and comments.
     skipped_lines: usize,
     /// Numbers before the first entry of a row.
@@ -164,6 +174,9 @@ pub fn open(file: &InputFile, scalar: Option<Scalar>) -> Result<Contents> {
     if table.drop_row_numbers()? {
         layout += ", with numbered rows";
     }
+    if let Some(doubt) = table.title.doubt.clone().filter(|_| table.rows != table.columns()) {
+        return Err(doubt);
+    }
     let mut notes = Vec::new();
     if table.field == Field::Real
         && table.columns() == 2 * table.rows
@@ -176,10 +189,6 @@ pub fn open(file: &InputFile, scalar: Option<Scalar>) -> Result<Contents> {
     if table.rows != table.columns() {
         // A damaged line says more than the shape does.
         table.for_each_row(&mut (), |_, row| row < MAX_TITLE_LINES || row + 1 == table.rows, |_, _, _| {})?;
-        if let Some(fault) = table.title.fault.clone().filter(|_| table.rows + 1 == table.columns()) {
-            let finding = format!("the table is cut off by one row, or its first row is damaged ({})", fault.message());
-            return Err(Error::input(finding).help("a line that is not all numbers counts as a title"));
-        }
     }
     Ok(Contents { notes, ..Contents::new(Format::Text, layout, Holding::Matrix(table.stored())) })
 }

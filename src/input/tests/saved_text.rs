@@ -94,6 +94,7 @@ fn doubtful_text_is_refused_with_the_line_and_the_cause() {
         ("1 2 3\n4 x 6\n7 8 9\n".into(), &["line 2", "`x` is not a number"][..]),
         ("1 2 3\n4 5\n7 8 9\n".into(), &["line 2", "expected 3 numbers"]),
         ("1 2 3O\n4 5 6\n7 8 9\n".into(), &["line 1", "`3O`"]),
+        ("2 (1) 0 0\n(1) 2 0 0\n0 0 2 0\n0 0 0 2\n".into(), &["line 1", "`(1)`"]),
         ("1,5 2,5\n2,5 3,5\n".into(), &["decimal point"]),
         ("only words\n".into(), &["not a number"]),
         (format!("{banner} general\n2 2 1\n0 1 5\n"), &["line 3", "from 1"]),
