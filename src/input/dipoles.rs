@@ -7,6 +7,7 @@ mod tests;
 #[cfg(feature = "netcdf")]
 mod yambo;
 
+use super::binary::InputFile;
 use super::{Files, Format, Opened, SmallArray, Transition, read_array};
 use crate::error::{Error, Result};
 use crate::operator::Field;
@@ -52,7 +53,7 @@ pub struct DipoleData {
 /// Reads the dipoles of the matrix in `files`. Local.
 pub fn read_dipoles(source: &DipoleSource, files: &Files, matrix: &Opened) -> Result<DipoleData> {
     let path = &source.dipoles;
-    let magic = magic(path)?;
+    let magic = InputFile::open(path).and_then(|file| file.head(4)).map_err(|error| error.at(path.display()))?;
     let is_netcdf = magic.starts_with(b"\x89HDF") || magic.starts_with(b"CDF");
     match (&source.lattice, is_netcdf) {
         (None, false) => {
@@ -83,12 +84,6 @@ fn unreadable(path: &Path) -> impl Fn(std::io::Error) -> Error {
             .at(path.display())
             .help("check the paths in `[optics]`, which are relative to the config file")
     }
-}
-
-fn magic(path: &Path) -> Result<Vec<u8>> {
-    let mut magic = Vec::new();
-    File::open(path).and_then(|file| file.take(4).read_to_end(&mut magic)).map_err(unreadable(path))?;
-    Ok(magic)
 }
 
 #[cfg(feature = "netcdf")]

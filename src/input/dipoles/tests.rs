@@ -46,7 +46,7 @@ mod unfolding {
         }
     }
 
-    /// Unfolds the field i r = ELEMENT k.
+    /// Unfolds the field i r = ELEMENT k, which is that of the second spin.
     fn unfold(time_reversal: bool, transitions: &[Transition]) -> Result<DipoleData> {
         let folder = tempfile::tempdir().unwrap();
         let (lattice, dipoles) = (folder.path().join("ns.db1"), folder.path().join("ndb.dipoles"));
@@ -69,15 +69,15 @@ mod unfolding {
             &[
                 ("PARS", &[4], &[4.0, 5.0, 4.0, 5.0]),
                 ("HEAD_R_LATT", &[4], &[2.0, 9.0, 2.0, 9.0]),
-                ("SPIN_VARS", &[2], &[1.0, 2.0]),
-                ("DIP_iR", &[1, 2, 1, 1, 3, 2], &elements),
+                ("SPIN_VARS", &[2], &[2.0, 1.0]),
+                ("DIP_iR", &[2, 2, 1, 1, 3, 2], &[vec![7.0; 12], elements].concat()),
             ],
         );
         yambo::read(&dipoles, &lattice, "ndb.BS_PAR_Q1".as_ref(), Some(transitions), transitions.len())
     }
 
     fn at(k_point: u32) -> Transition {
-        Transition { k_point, valence: 4, conduction: 5, spin: 1 }
+        Transition { k_point, valence: 4, conduction: 5, spin: 2 }
     }
 
     #[test]

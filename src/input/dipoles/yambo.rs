@@ -4,16 +4,16 @@ use super::DipoleData;
 use super::lattice::Lattice;
 use crate::error::{Error, Result};
 use crate::input::Transition;
+use crate::input::binary::InputFile;
+use crate::input::formats::yambo::{UNWRITTEN, open_database};
 use ndarray::Array2;
 use num_complex::Complex64;
 use std::collections::BTreeSet;
 use std::f64::consts::FRAC_PI_4;
 use std::path::Path;
+use std::rc::Rc;
 
 const SAME_RUN: &str = "the kernel, ndb.dipoles and ns.db1 must come from one calculation";
-
-/// Above this an entry is netCDF's mark for "never written".
-const FILL: f64 = 1e36;
 
 /// `transitions` are the kernel's own, which it holds from Yambo 5.3 on.
 pub fn read(
@@ -161,7 +161,7 @@ impl<'a> Elements<'a> {
             Some(6 * ((s * valence_bands + v) * conduction_bands + c))
         };
         match position().map(|start| &slab[start..start + 6]) {
-            Some(entry) if entry.iter().all(|part| part.abs() < FILL) => {
+            Some(entry) if entry.iter().all(|part| part.abs() < UNWRITTEN) => {
                 Ok([0, 2, 4].map(|re| Complex64::new(entry[re], entry[re + 1])))
             }
             _ => Err(self.mismatch(format!("there is no dipole from band {valence} to {conduction}, spin {spin}"))),
@@ -171,7 +171,7 @@ impl<'a> Elements<'a> {
 
 /// A netCDF file whose faults all have one cure.
 pub struct Database<'a> {
-    file: netcdf::File,
+    file: Rc<netcdf::File>,
     place: String,
     help: &'a str,
 }
@@ -179,11 +179,8 @@ pub struct Database<'a> {
 impl<'a> Database<'a> {
     pub fn open(path: &Path, help: &'a str) -> Result<Self> {
         let place = path.display().to_string();
-        // The library would take a name that looks like an address for one, but never a canonical path.
-        let file = path.canonicalize().map_err(|cause| cause.to_string());
-        let file = file.and_then(|path| netcdf::open(path).map_err(|cause| cause.to_string()));
-        let file =
-            file.map_err(|cause| Error::input(format!("cannot read the file: {cause}")).at(&place).help(help))?;
+        let file = InputFile::open(path).and_then(|file| open_database(path, &file));
+        let file = file.map_err(|error| error.at(&place).help(help))?;
         Ok(Self { file, place, help })
     }
 

@@ -11,7 +11,7 @@ mod raw;
 mod sections;
 pub mod table;
 #[cfg(feature = "netcdf")]
-mod yambo;
+pub mod yambo;
 
 use super::binary::InputFile;
 use super::stored::Contents;

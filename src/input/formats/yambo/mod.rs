@@ -19,7 +19,7 @@ use std::rc::Rc;
 const REDUNDANT_TOLERANCE: f64 = 1e-5;
 
 /// netCDF gives 9.97e36 for an entry that was never written.
-const UNWRITTEN: f64 = 9e36;
+pub const UNWRITTEN: f64 = 9e36;
 
 /// What Yambo puts in the list of energies before it knows them.
 const UNSET_ENERGY: f64 = -1.0;
@@ -80,7 +80,7 @@ pub fn open(path: &Path, file: &InputFile, replacement: Option<&Path>) -> Result
     })
 }
 
-fn open_database(path: &Path, file: &InputFile) -> Result<Database> {
+pub fn open_database(path: &Path, file: &InputFile) -> Result<Database> {
     // netCDF would take a relative path that looks like an address for one.
     let absolute = path.canonicalize().map_err(|cause| Error::input(format!("cannot open the file: {cause}")))?;
     let database = netcdf::open(absolute).map_err(|cause| {
