@@ -82,7 +82,9 @@ fn figures(findings: &Findings, count: usize) -> String {
             counted(*left_out, "eigenvalue")
         ),
         Census::Mismatch(_) => "wrong".into(),
-        Census::NotTaken if findings.faults.is_empty() => "not checked: the matrix is too large to factor".into(),
+        Census::NotTaken if findings.faults.is_empty() => {
+            "not checked: the matrix is too large to factor, or no elimination was stable".into()
+        }
         Census::NotTaken => "not checked".into(),
     };
     let verdict = if findings.faults.is_empty() { "verified".into() } else { counted(findings.fault_count, "fault") };

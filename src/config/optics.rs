@@ -1,7 +1,7 @@
 //! The section `[optics]`, and the report's title.
 
 use super::Config;
-use super::values::{self, array, choice, energy, number_where};
+use super::values::{self, array, choice, number_where};
 use crate::error::{Error, Result};
 use crate::input::dipoles::DipoleSource;
 use crate::optics::{Direction, LineShape, OpticsSettings, Poles};
@@ -21,11 +21,17 @@ impl Config {
 
     /// Energies are converted to `unit`, the matrix's.
     pub fn optics(&self, unit: Option<Unit>) -> Result<OpticsSettings> {
-        let width = |value: &_| match energy(unit)(value)? {
+        let units =
+            OpticsSettings { unit, yambo_electronvolt: self.has("optics.lattice"), ..OpticsSettings::default() };
+        let energy = |value: &_| match (values::quantity(value)?, units.unit_in_ev()) {
+            ((number, Some(Unit::ElectronVolt)), Some(unit_in_ev)) => Ok(number / unit_in_ev),
+            _ => values::energy(unit)(value),
+        };
+        let width = |value: &_| match energy(value)? {
             width if (ENERGY_LIMITS.0..ENERGY_LIMITS.1).contains(&width) => Ok(width),
             _ => Err("a positive, finite energy".into()),
         };
-        let range = |value: &_| match array(energy(unit))(value)? {
+        let range = |value: &_| match array(energy)(value)? {
             [lower, upper] if -ENERGY_LIMITS.1 < lower && lower < upper && upper < ENERGY_LIMITS.1 => {
                 Ok((lower, upper))
             }
@@ -43,7 +49,6 @@ impl Config {
                 .help("set `matrix.unit` to Ha, Ry or eV"));
         }
         Ok(OpticsSettings {
-            unit,
             volume,
             direction: self.choice("optics.direction", direction)?,
             line_shape: self.get("optics.line_shape", choice(&LineShape::NAMED))?.unwrap_or_default(),
@@ -51,6 +56,7 @@ impl Config {
             broadening: self.choice("optics.broadening", width)?,
             range: self.choice("optics.range", range)?,
             points: self.choice("optics.points", points)?.map(|points| points as usize),
+            ..units
         })
     }
 

@@ -1,7 +1,7 @@
 //! What spectrum is wanted, with every default.
 
 use super::Amplitude;
-use crate::units::Unit;
+use crate::units::{HARTREE_IN_EV, Unit};
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
@@ -58,6 +58,8 @@ impl Poles {
 pub struct OpticsSettings {
     /// The matrix's unit. Where it is unknown, strengths take the eigenvalues for Hartree.
     pub unit: Option<Unit>,
+    /// Whether the spectrum takes Yambo's electronvolt, so that it lies on the grid of Yambo's own.
+    pub yambo_electronvolt: bool,
     /// Cell volume times k-points, in bohr^3. It brings the dielectric function.
     pub volume: Option<f64>,
     /// `None` stands for x, y and z.
@@ -83,15 +85,24 @@ impl OpticsSettings {
     /// A default grid is smooth on a screen, and its file stays within a few MB.
     const DEFAULT_POINTS: (usize, usize) = (501, 20_001);
 
+    /// It is 1.7e-8 below ours, which moves eps in the last digits that Yambo prints.
+    const YAMBO_HARTREE_IN_EV: f64 = 27.211_383_4;
+
+    /// The matrix's unit in the spectrum's electronvolts.
+    pub fn unit_in_ev(&self) -> Option<f64> {
+        let scale = if self.yambo_electronvolt { Self::YAMBO_HARTREE_IN_EV / HARTREE_IN_EV } else { 1.0 };
+        self.unit.map(|unit| unit.in_ev() * scale)
+    }
+
     /// The matrix's unit in Hartree.
     pub(super) fn unit_in_hartree(&self) -> f64 {
-        self.unit.map_or(1.0, |unit| unit.in_ev() / Unit::Hartree.in_ev())
+        self.unit.map_or(1.0, |unit| unit.in_ev() / HARTREE_IN_EV)
     }
 
     /// The broadening for these ascending eigenvalues.
     pub(super) fn broadening_for(&self, values: &[f64]) -> f64 {
-        self.broadening.unwrap_or_else(|| match self.unit {
-            Some(unit) => Self::DEFAULT_BROADENING_EV / unit.in_ev(),
+        self.broadening.unwrap_or_else(|| match self.unit_in_ev() {
+            Some(unit) => Self::DEFAULT_BROADENING_EV / unit,
             None => Self::DEFAULT_RELATIVE_BROADENING * values.last().unwrap_or(&1.0),
         })
     }

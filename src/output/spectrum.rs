@@ -4,7 +4,6 @@ use super::atomic::write_atomically;
 use super::names::SPECTRUM;
 use crate::error::Result;
 use crate::optics::{Optics, Poles};
-use crate::units::Unit;
 use std::fmt::Write;
 use std::path::Path;
 
@@ -17,15 +16,15 @@ pub(super) struct ShownUnit {
 }
 
 impl ShownUnit {
-    pub fn of(unit: Option<Unit>) -> Self {
-        unit.map_or(Self { factor: 1.0, name: "matrix units" }, |unit| Self { factor: unit.in_ev(), name: "eV" })
+    pub fn of(unit_in_ev: Option<f64>) -> Self {
+        unit_in_ev.map_or(Self { factor: 1.0, name: "matrix units" }, |factor| Self { factor, name: "eV" })
     }
 }
 
 /// Sentences that say how the spectrum was made and what it lacks, for a matrix with `m` states.
 pub fn describe_spectrum(optics: &Optics, m: usize) -> Vec<String> {
     let Optics { settings, strengths, spectrum } = optics;
-    let (unit, count) = (ShownUnit::of(settings.unit), strengths.in_field.len());
+    let (unit, count) = (ShownUnit::of(settings.unit_in_ev()), strengths.in_field.len());
     let field = match settings.direction.map(|direction| direction.components()) {
         Some([x, y, z]) => format!("the field along ({x:.4}, {y:.4}, {z:.4})"),
         None => "the absorption averaged over x, y and z".into(),
@@ -58,7 +57,7 @@ pub fn describe_spectrum(optics: &Optics, m: usize) -> Vec<String> {
 
 /// `complete` says whether the states are all that were wanted. Local.
 pub fn write_spectrum(folder: &Path, optics: &Optics, m: usize, complete: bool) -> Result<()> {
-    let (spectrum, unit) = (&optics.spectrum, ShownUnit::of(optics.settings.unit));
+    let (spectrum, unit) = (&optics.spectrum, ShownUnit::of(optics.settings.unit_in_ev()));
     let mut text = format!("# bseslice: absorption spectrum, as oscillator strength over energy in {}\n", unit.name);
     if !complete {
         text += "# INCOMPLETE: some states of the window are missing, see summary.json\n";

@@ -11,8 +11,11 @@ const FINE: u32 = 3;
 const FONT_SIZE: u32 = 16 * FINE;
 /// The class that the style sheet shows or hides, with the width and height in pixels.
 const SCREENS: [(&str, u32, u32); 2] = [("wide", 900, 290), ("narrow", 350, 250)];
-/// Pixels for each label of the x axis, enough for ten digits.
-const LABEL_PITCH: u32 = 75;
+/// Pixels for a digit of a label, and between two labels.
+const DIGIT_WIDTH: usize = 8;
+const LABEL_GAP: usize = 16;
+/// Larger numbers are left out, since their differences overflow.
+const DRAWABLE: f64 = 1e300;
 /// A narrower range, relative to its ends, is widened: its labels would need more than ten digits.
 const NARROWEST_RANGE: f64 = 1e-5;
 
@@ -47,7 +50,7 @@ pub struct Axis {
 impl Axis {
     /// The axis that spans the finite ones among `values`. It is never empty.
     pub fn spanning(title: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
-        let finite = values.into_iter().filter(|value| value.is_finite());
+        let finite = values.into_iter().filter(|value| value.abs() < DRAWABLE);
         let (lower, upper) = finite.map(|v| (v, v)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
         let least = NARROWEST_RANGE * lower.abs().max(upper.abs());
         let (lower, upper) = match upper - lower {
@@ -87,6 +90,13 @@ impl Axis {
             _ if value == 0.0 || (1e-2..1e5).contains(&self.lower.abs().max(self.upper.abs())) => value.to_string(),
             _ => format!("{value:e}"),
         }
+    }
+
+    fn labels_that_fit(&self, pixels: u32) -> usize {
+        let finest_step = 10f64.powf((self.upper - self.lower).log10().floor() - 1.0);
+        let digits = |end: f64| self.label((end / finest_step).round() * finest_step).len();
+        let pitch = DIGIT_WIDTH * digits(self.lower).max(digits(self.upper)).max(4) + LABEL_GAP;
+        (pixels as usize / pitch).clamp(3, 12)
     }
 
     /// Which of `pixels` columns a value falls into.
@@ -159,20 +169,23 @@ impl Chart {
     fn draw(&self, svg: &mut String, width: u32, height: u32) -> Drawn {
         let area = SVGBackend::with_string(svg, (width * FINE, height * FINE)).into_drawing_area();
         let (x, y, right) = (&self.x, &self.y, self.right.as_ref());
+        let second = right.unwrap_or(y);
         let mut canvas = ChartBuilder::on(&area)
             .margin_top(8 * FINE)
-            .margin_right(if right.is_some() { 0 } else { 24 * FINE })
+            .margin_left(3 * FINE)
+            .margin_right(if right.is_some() { 3 * FINE } else { 32 * FINE })
             .x_label_area_size(42 * FINE)
             .y_label_area_size(66 * FINE)
             .right_y_label_area_size(if right.is_some() { 66 * FINE } else { 0 })
-            .build_cartesian_2d(x.lower..x.upper, y.lower..y.upper)?;
+            .build_cartesian_2d(x.lower..x.upper, y.lower..y.upper)?
+            .set_secondary_coord(x.lower..x.upper, second.lower..second.upper);
         let (font, ink) = (("sans-serif", FONT_SIZE).into_font().color(&GREY), GREY.stroke_width(FINE));
         let plot_width = canvas.plotting_area().dim_in_pixel().0 / FINE;
         canvas
             .configure_mesh()
             .x_desc(&x.title)
             .y_desc(&y.title)
-            .x_labels((plot_width / LABEL_PITCH + 2) as usize)
+            .x_labels(x.labels_that_fit(plot_width))
             .y_labels(7)
             .x_label_formatter(&|&value| x.label(value))
             .y_label_formatter(&|&value| y.label(value))
@@ -185,7 +198,6 @@ impl Chart {
         self.layers.iter().try_for_each(|layer| self.draw_layer(&mut canvas, layer, plot_width))?;
         if let Some(right) = right {
             canvas
-                .set_secondary_coord(x.lower..x.upper, right.lower..right.upper)
                 .configure_secondary_axes()
                 .y_desc(&right.title)
                 .y_labels(7)
@@ -201,7 +213,7 @@ impl Chart {
     fn draw_layer(&self, canvas: &mut Canvas, layer: &Layer, pixels: u32) -> Drawn {
         let (thin, thick) = (layer.color.stroke_width(FINE), layer.color.stroke_width(3 * FINE / 2 + 1));
         let shown = |points: &[Point]| -> Vec<Point> {
-            points.iter().copied().filter(|&(x, y)| self.x.holds(x) && y.is_finite()).collect()
+            points.iter().copied().filter(|&(x, y)| self.x.holds(x) && y.abs() < DRAWABLE).collect()
         };
         match &layer.marks {
             Marks::Line(points) => canvas.draw_series([PathElement::new(self.outline(&shown(points), pixels), thick)]),
@@ -232,14 +244,11 @@ impl Chart {
     fn outline(&self, points: &[Point], pixels: u32) -> Vec<Point> {
         let columns = points.chunk_by(|a, b| self.x.column(a.0, pixels) == self.x.column(b.0, pixels));
         let extremes = columns.flat_map(|column| {
-            let by_height = |a: &&Point, b: &&Point| a.1.total_cmp(&b.1);
-            let mut ends = [column.iter().min_by(by_height), column.iter().max_by(by_height)].map(|end| end.copied());
-            ends.sort_by(|a, b| a.partial_cmp(b).expect("the points are finite"));
-            ends.into_iter().flatten()
+            let by_height = |a: &usize, b: &usize| column[*a].1.total_cmp(&column[*b].1);
+            let ends = [(0..column.len()).min_by(by_height), (0..column.len()).max_by(by_height)];
+            column.iter().enumerate().filter(move |(at, _)| ends.contains(&Some(*at))).map(|(_, point)| *point)
         });
-        let mut outline: Vec<Point> = extremes.collect();
-        outline.dedup();
-        outline
+        extremes.collect()
     }
 
     /// The highest point of each column.

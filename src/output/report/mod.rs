@@ -12,6 +12,7 @@ use crate::cluster::Completeness;
 use crate::error::Result;
 use crate::optics::Optics;
 use crate::settings::Window;
+use crate::units::Unit;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use std::path::Path;
 
@@ -31,7 +32,7 @@ impl Report<'_> {
     }
 
     fn page(&self) -> Markup {
-        let unit = ShownUnit::of(self.summary.unit);
+        let unit = ShownUnit::of(self.summary.unit.map(Unit::in_ev));
         html! {
             (DOCTYPE)
             html lang="en" {
@@ -132,7 +133,7 @@ impl Report<'_> {
                     p.note { "The largest residual among a slice's wanted pairs that have not yet converged." }
                 }
                 None if slices.is_empty() => p { "No slice has been solved." },
-                None => p { "No slice needed to iterate." },
+                None => p { "No slice had a residual to bring down." },
             }
             @if !slices.is_empty() { (tables::slices(self, unit)) }
         }
@@ -157,7 +158,8 @@ impl Report<'_> {
         html! {
             @if !config.is_empty() { pre { (config) } }
             dl {
-                dt { "Ranks" } dd { (ranks) ", in groups: " (plan.groups.len()) }
+                dt { "Ranks" } dd { (ranks) }
+                dt { "Groups" } dd { (plan.groups.len()) }
                 dt { "BLAS threads" } dd { (threads) }
                 dt { "Seed" } dd { (settings.seed) }
                 dt { "Matrix hash" } dd { (problem.matrix) }

@@ -63,10 +63,8 @@ pub fn density(values: &[f64], plan: &Plan, slices: &[SliceRecord], unit: ShownU
     let planned = plan.slices.iter().flat_map(|slice| [slice.lower, slice.upper]);
     let mut cuts: Vec<f64> = slices.iter().flat_map(|slice| [slice.lower, slice.upper]).collect();
     cuts.extend(planned.filter(|_| slices.len() < plan.slices.len()));
-    // An end far beyond the spectrum would squeeze it into one bar.
-    let near = cuts
-        .iter()
-        .map(|cut| if values.is_empty() { *cut } else { cut.min(plan.survey.ceiling).max(plan.survey.floor) });
+    // An end at zero or beyond the spectrum would squeeze the eigenvalues into a few bars.
+    let near = cuts.iter().copied().filter(|&cut| values.is_empty() || (0.0 < cut && cut < plan.survey.ceiling));
     let whole = [plan.survey.floor, plan.survey.ceiling].into_iter().filter(|_| cuts.is_empty());
     let x = energy_axis(unit, near.chain(values.iter().copied()).chain(whole)).padded();
 
@@ -78,7 +76,7 @@ pub fn density(values: &[f64], plan: &Plan, slices: &[SliceRecord], unit: ShownU
         edges.map(|[left, right]| [(left, height(left, right)), (right, height(left, right))]).collect()
     };
     let found = histogram(&|energy| values.partition_point(|&value| value < energy) as f64);
-    let estimated = histogram(&|energy| interpolate(&plan.survey.staircase, energy)).concat();
+    let estimated = histogram(&|energy| plan.survey.count_below(energy)).concat();
 
     let y = height_axis(format!("States (1/{})", unit.name), found.as_flattened().iter().chain(&estimated));
     let boxes = found.iter().map(|&[(left, _), top]| [(left, 0.0), top]).collect();
@@ -92,16 +90,6 @@ pub fn density(values: &[f64], plan: &Plan, slices: &[SliceRecord], unit: ShownU
         layers.push(Layer::named("estimated before the solve", PALETTE[1], Marks::Line(estimated)));
     }
     Chart { name: "density", x, y, right: None, layers }
-}
-
-/// Linear between ascending points, and constant beyond them.
-fn interpolate(points: &[Point], x: f64) -> f64 {
-    let next = points.partition_point(|point| point.0 <= x);
-    match (points[..next].last(), points.get(next)) {
-        (Some(a), Some(b)) => a.1 + (b.1 - a.1) * (x - a.0) / (b.0 - a.0),
-        (Some(end), None) | (None, Some(end)) => end.1,
-        (None, None) => 0.0,
-    }
 }
 
 /// Beyond the palette, colours repeat and a legend would mislead.

@@ -20,6 +20,10 @@ pub fn energy(value: f64, unit: ShownUnit) -> String {
     }
 }
 
+fn strength(f: f64) -> String {
+    if (1e-2..1e4).contains(&f) { format!("{f:.4}") } else { format!("{f:.2e}") }
+}
+
 pub fn slices(report: &Report, unit: ShownUnit) -> Markup {
     html! {
         div.scroll tabindex="0" { table {
@@ -56,7 +60,7 @@ pub fn states(report: &Report, unit: ShownUnit) -> Markup {
                 tr class=[strengths.map(|strengths| strengths.brightness(index))] {
                     td { (index + 1) } td { (energy(value, unit)) }
                     @if let Some(strengths) = strengths {
-                        td { (format!("{:.3e}", strengths.in_field[index])) } td { (strengths.brightness(index)) }
+                        td { (strength(strengths.in_field[index])) } td { (strengths.brightness(index)) }
                     }
                     td { (format!("{:.1e}", residuals[index])) }
                     @if let Some((states, name)) = &composed {

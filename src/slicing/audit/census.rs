@@ -20,7 +20,7 @@ const ENDLESS: f64 = 1e100;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Census {
-    /// The matrix is too large to factor, or the values are not ascending energies.
+    /// The matrix cannot be factored, or the values are not ascending energies.
     #[default]
     NotTaken,
     /// The window holds exactly the stored number of eigenvalues.
