@@ -4,6 +4,7 @@
 mod common;
 
 mod bad_input;
+mod browser;
 mod commands;
 mod failures;
 mod folders;
@@ -11,5 +12,8 @@ mod formats;
 mod kills;
 mod layouts;
 mod long_run;
+mod optics;
+mod report;
 mod slurm;
 mod stopping;
+mod verify;
