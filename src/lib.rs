@@ -1,4 +1,29 @@
 //! Every eigenpair of a Bethe-Salpeter matrix in an energy window.
+//!
+//! H = [R C; -C* -R^T], where R is Hermitian, C is symmetric, both have the order m, and [R C; C* R^T] is
+//! positive definite.
+//!
+//! | The matrix is | Call |
+//! |---|---|
+//! | whole on each rank, in `ndarray` arrays | [`solve`] |
+//! | block-cyclic over the ranks | [`solve_distributed`] |
+//! | known by its products | [`solve_matrix_free`] |
+//!
+//! ```no_run
+//! use bseslice::ndarray::array;
+//! use bseslice::{Settings, Vectors, Window, mpi};
+//!
+//! let universe = mpi::initialize().expect("MPI is started once");
+//! let world = universe.world();
+//! let (r, c) = (array![[2.0, 0.5], [0.5, 3.0]], array![[0.3, 0.1], [0.1, 0.2]]);
+//! let solution = bseslice::solve(&world, r.view(), Some(c.view()), &Settings::new(Window::Lowest(1)))?;
+//! let z = solution.gather(&world, Vectors::Right, 0)?;
+//! println!("H z = {} z for z = {z}", solution.values()[0]);
+//! # Ok::<(), bseslice::Error>(())
+//! ```
+//!
+//! A function that takes a communicator is collective over it, and fails on all its ranks or on none.
+//! The library does not print, exit, write files, or start or end MPI.
 
 use blas_src as _;
 use lapack_src as _;
@@ -23,11 +48,22 @@ mod optics;
 
 mod output;
 
+mod library;
+
 mod cli;
 mod config;
 
 #[cfg(test)]
 mod testing;
+
+pub use cluster::Completeness;
+pub use error::{Error, ErrorKind, Result};
+pub use library::{
+    BlockCyclic, Operator, Solution, Vectors, baselines, local_rows, solve, solve_distributed, solve_matrix_free,
+};
+pub use settings::{Damping, FilterKind, Interval, Kernel, Method, Settings, Slicing, Window};
+// The versions whose types the interface uses.
+pub use {mpi, ndarray, num_complex};
 
 #[doc(hidden)]
 pub use cli::run_command_line;

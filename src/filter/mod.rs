@@ -9,7 +9,7 @@ mod shift_invert;
 #[cfg(test)]
 mod tests;
 
-pub use polynomial::{Polynomial, Series};
+pub use polynomial::{Clenshaw, Polynomial, Series};
 pub use shift_invert::ShiftInvert;
 
 use crate::error::Result;

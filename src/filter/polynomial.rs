@@ -1,4 +1,4 @@
-//! An odd Chebyshev series in H / radius, applied by Clenshaw's recurrence on half vectors.
+//! Chebyshev series, and Clenshaw's recurrence, which applies an odd one in H / radius to half vectors.
 
 use super::Filter;
 use crate::error::Result;
@@ -12,7 +12,7 @@ const PRODUCTS_BETWEEN_LOOKS: usize = 16;
 /// Samples for each ripple of the polynomial, when its least gain is sought.
 const SAMPLES_PER_RIPPLE: f64 = 16.0;
 
-/// sum_n coefficients[n] T_n(energy / radius), with zeros for even n.
+/// sum_n coefficients[n] T_n(energy / radius). That of a [`Filter`] has zeros for even n.
 #[derive(Clone, Debug)]
 pub struct Series {
     pub coefficients: Vec<f64>,
@@ -31,9 +31,9 @@ impl Series {
     }
 
     pub fn value(&self, energy: f64) -> f64 {
-        let x = (energy / self.radius).min(1.0);
+        let x = (energy / self.radius).clamp(-1.0, 1.0);
         let (b1, b2) = self.coefficients[1..].iter().rfold((0.0, 0.0), |(b1, b2), c| (c + 2.0 * x * b1 - b2, b1));
-        x * b1 - b2
+        self.coefficients[0] + x * b1 - b2
     }
 
     /// The least value in [lower, upper].
@@ -45,44 +45,68 @@ impl Series {
     }
 }
 
-pub struct Polynomial<'a> {
+/// Clenshaw's recurrence for sum_n a_n t_n, where t_0 = x, t_1 = S x and t_(n+1) = 2 S t_n + sign t_(n-1).
+pub struct Clenshaw<'a> {
     operator: &'a dyn Operator,
-    series: Series,
+    /// a_0 to a_degree.
+    weights: Vec<f64>,
+    sign: f64,
     interrupt: Interrupt<'a>,
     workspace: RefCell<[Vec<f64>; 2]>,
 }
 
-impl<'a> Polynomial<'a> {
-    pub fn new(operator: &'a dyn Operator, series: Series, interrupt: Interrupt<'a>) -> Self {
-        Self { operator, series, interrupt, workspace: RefCell::default() }
+impl<'a> Clenshaw<'a> {
+    pub fn new(operator: &'a dyn Operator, weights: Vec<f64>, sign: f64, interrupt: Interrupt<'a>) -> Self {
+        Self { operator, weights, sign, interrupt, workspace: RefCell::default() }
     }
-}
 
-impl Filter for Polynomial<'_> {
-    /// T_n(H / r) acts on half vectors as i^n t_n, with t_(n+1) = (2 / r) A t_n + t_(n-1). So with
-    /// a_n = (-1)^((n-1)/2) c_n and b_n = a_n x + (2 / r) A b_(n+1) + b_(n+2), F x = A b_1 / r + b_2.
-    fn apply(&self, x: View, mut y: ViewMut) -> Result<()> {
+    /// With b_n = a_n x + 2 S b_(n+1) + sign b_(n+2), y = a_0 x + S b_1 + sign b_2. `step` gives a complex
+    /// entry of S b from those of b and of the operator's product with b. Collective.
+    pub fn apply(&self, x: View, mut y: ViewMut, step: impl Fn([f64; 2], [f64; 2]) -> [f64; 2]) -> Result<()> {
         let [newer, older] = &mut *self.workspace.borrow_mut();
         let (mut newer, mut older) = (dense::workspace(newer, x.len()), dense::workspace(older, x.len()));
-        let ((height, width), x, degree) = (x.dim(), dense::entries(x), self.series.degree());
-        let weight = |n: usize| if n % 4 == 1 { 1.0 } else { -1.0 } * self.series.coefficients[n];
-        newer.iter_mut().zip(x).for_each(|(b, x)| *b = weight(degree) * x);
+        let ((height, width), x, degree, sign) = (x.dim(), dense::entries(x), self.weights.len() - 1, self.sign);
+        newer.iter_mut().zip(x).for_each(|(b, x)| *b = self.weights[degree] * x);
         older.fill(0.0);
         for n in (0..degree).rev() {
             if n.is_multiple_of(PRODUCTS_BETWEEN_LOOKS) {
                 (self.interrupt)()?;
             }
             self.operator.apply(dense::view(newer, height, width), y.view_mut());
-            let (a, scale) = (weight(n), if n == 0 { 1.0 } else { 2.0 } / self.series.radius);
-            let terms = x.as_chunks::<2>().0.iter().zip(dense::entries(y.view()).as_chunks::<2>().0);
-            for (b, (x, product)) in older.as_chunks_mut::<2>().0.iter_mut().zip(terms) {
-                b[0] += a * x[0] + scale * product[1];
-                b[1] += a * x[1] - scale * product[0];
+            let (a, scale) = (self.weights[n], if n == 0 { 1.0 } else { 2.0 });
+            let products = newer.as_chunks::<2>().0.iter().zip(dense::entries(y.view()).as_chunks::<2>().0);
+            for ((b, x), (&last, &product)) in
+                older.as_chunks_mut().0.iter_mut().zip(x.as_chunks::<2>().0).zip(products)
+            {
+                let ([re, im], [b_re, b_im]) = (step(last, product), *b);
+                *b = [a * x[0] + scale * re + sign * b_re, a * x[1] + scale * im + sign * b_im];
             }
             std::mem::swap(&mut newer, &mut older);
         }
         dense::entries_mut(y).copy_from_slice(newer);
         Ok(())
+    }
+}
+
+/// An odd series as a filter.
+pub struct Polynomial<'a> {
+    series: Series,
+    recurrence: Clenshaw<'a>,
+}
+
+impl<'a> Polynomial<'a> {
+    /// T_n(H / r) acts on half vectors as i^n t_n, with t_(n+1) = (2 / r) A t_n + t_(n-1). So the weights
+    /// are (-1)^((n-1)/2) c_n.
+    pub fn new(operator: &'a dyn Operator, series: Series, interrupt: Interrupt<'a>) -> Self {
+        let weights = (0..=series.degree()).map(|n| if n % 4 == 1 { 1.0 } else { -1.0 } * series.coefficients[n]);
+        Self { recurrence: Clenshaw::new(operator, weights.collect(), 1.0, interrupt), series }
+    }
+}
+
+impl Filter for Polynomial<'_> {
+    fn apply(&self, x: View, y: ViewMut) -> Result<()> {
+        let scale = self.series.radius.recip();
+        self.recurrence.apply(x, y, |_, [re, im]| [scale * im, -scale * re])
     }
 
     fn gain(&self, energy: f64) -> f64 {

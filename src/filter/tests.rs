@@ -1,1 +1,178 @@
+//! The paper's lemmas and theorems, on a full complex matrix.
 
+use super::low_pass::LowPass;
+use super::{Filter, Polynomial, Series, ShiftInvert, chebyshev};
+use crate::linalg::{Comm, Rows, View, ViewMut, complex};
+use crate::operator::{Matrix, Operator};
+use crate::settings::Damping;
+use crate::testing::whole::{Whole, blocks, conj, hamiltonian, largest, spectrum};
+use crate::testing::{Oscillators, on_ranks};
+use ndarray::{Axis, concatenate, s};
+use num_complex::Complex64;
+use std::f64::consts::PI;
+
+const M: usize = 24;
+const RADIUS: f64 = 3.6;
+const BAND: (f64, f64) = (1.55, 2.05);
+const DAMPINGS: [Damping; 4] = [Damping::Jackson, Damping::Fejer, Damping::Lanczos, Damping::None];
+
+/// K of `blocks(M)`, on one rank.
+struct Full(Rows, Whole, Whole);
+
+impl Full {
+    fn new(comm: &Comm) -> Self {
+        let (r, c) = blocks(M);
+        Self(Rows::new(comm, M, M), r, c)
+    }
+
+    fn h(&self) -> Whole {
+        hamiltonian(&self.1, &self.2)
+    }
+}
+
+impl Operator for Full {
+    fn rows(&self) -> &Rows {
+        &self.0
+    }
+
+    fn apply(&self, x: View, y: ViewMut) {
+        let u = complex::view(x).to_owned();
+        complex::view_mut(y).assign(&(self.1.dot(&u) + self.2.dot(&conj(&u))));
+    }
+}
+
+fn band_pass(degree: usize, damping: Damping) -> Series {
+    chebyshev::band_pass(BAND.0, BAND.1, RADIUS, degree, damping)
+}
+
+/// sum_n c_n T_n(H / radius), by the three-term recurrence on the whole matrix.
+fn block_series(h: &Whole, Series { coefficients, radius }: &Series) -> Whole {
+    let (mut term, mut next, mut sum) = (Whole::eye(2 * M), h / *radius, Whole::zeros(h.dim()));
+    for &coefficient in coefficients {
+        sum += &(&term * coefficient);
+        (term, next) = (next.clone(), h.dot(&next) * (2.0 / radius) - term);
+    }
+    sum
+}
+
+/// The matrix that maps [u; conj u] to i [F u; conj(F u)].
+fn block_form(filter: &dyn Filter) -> Whole {
+    let [of_real, of_imaginary] = [Complex64::ONE, Complex64::I].map(|unit| {
+        let (u, mut image) = (complex::copy((Whole::eye(M) * unit).view()), complex::zeros(M, M));
+        filter.apply(complex::reals(&u), complex::reals_mut(&mut image)).unwrap();
+        concatenate![Axis(0), image, conj(&image)] * (Complex64::I / unit / 2.0)
+    });
+    concatenate![Axis(1), &of_real + &of_imaginary, &of_real - &of_imaginary]
+}
+
+/// How far a matrix is from [R C; -C* -R^T] with R Hermitian and C symmetric.
+fn distance_from_structure(q: &Whole) -> f64 {
+    let (r, c) = (q.slice(s![..M, ..M]).to_owned(), q.slice(s![..M, M..]).to_owned());
+    largest(&(q - hamiltonian(&r, &c))).max(largest(&(&r - &conj(&r).t()))).max(largest(&(&c - &c.t())))
+}
+
+/// The least eigenvalue of Sigma q.
+fn definiteness(mut q: Whole) -> f64 {
+    q.slice_mut(s![M.., ..]).mapv_inplace(|entry| -entry);
+    complex::hermitian_eigen(&q).unwrap().0[0]
+}
+
+#[test]
+fn the_band_pass_is_the_difference_of_two_mirrored_series() {
+    for damping in DAMPINGS {
+        let [plus, minus] = [BAND, (-BAND.1, -BAND.0)].map(|(a, b)| chebyshev::indicator(a, b, RADIUS, 40, damping));
+        let series = band_pass(40, damping).coefficients;
+        assert!((0..=40).all(|n| (plus[n] - minus[n] - series[n]).abs() < 1e-14), "{damping}");
+    }
+}
+
+#[test]
+fn the_coefficients_are_the_chebyshev_moments_of_the_indicator() {
+    const POINTS: usize = 200_000;
+    let angles = (0..POINTS).map(|k| PI * (k as f64 + 0.5) / POINTS as f64);
+    let inside: Vec<f64> = angles.filter(|angle| (BAND.0..BAND.1).contains(&(RADIUS * angle.cos()))).collect();
+    for (n, coefficient) in chebyshev::indicator(BAND.0, BAND.1, RADIUS, 12, Damping::None).iter().enumerate() {
+        let mean = inside.iter().map(|angle| (n as f64 * angle).cos()).sum::<f64>() / POINTS as f64;
+        // Each end of the band is missed by at most half a point.
+        assert!((coefficient - if n == 0 { mean } else { 2.0 * mean }).abs() < 3.0 / POINTS as f64);
+    }
+}
+
+#[test]
+fn the_positive_kernels_are_autocorrelations_of_a_sine_and_of_a_box() {
+    let sine: Vec<f64> = (1..=21).map(|k| (PI * f64::from(k) / 22.0).sin()).collect();
+    for (damping, window) in [(Damping::Jackson, sine), (Damping::Fejer, vec![1.0; 21])] {
+        let lagged = |n: usize| window.iter().zip(&window[n..]).map(|(a, b)| a * b).sum::<f64>();
+        assert!(
+            (0..=20)
+                .all(|n| (chebyshev::damping_factor(damping, n as f64, 20.0) - lagged(n) / lagged(0)).abs() < 1e-14)
+        );
+    }
+}
+
+#[test]
+fn the_filtered_matrix_keeps_the_structure_and_a_one_sided_filter_does_not() {
+    let h = Full::new(&Comm::solo()).h();
+    for damping in DAMPINGS {
+        assert!(distance_from_structure(&block_series(&h, &band_pass(60, damping))) < 1e-13, "{damping}");
+        let coefficients = chebyshev::indicator(BAND.0, BAND.1, RADIUS, 60, damping);
+        assert!(distance_from_structure(&block_series(&h, &Series { coefficients, radius: RADIUS })) > 0.5);
+    }
+}
+
+#[test]
+fn only_a_positive_kernel_keeps_the_filtered_matrix_definite() {
+    let h = Full::new(&Comm::solo()).h();
+    for (damping, degree) in DAMPINGS.into_iter().flat_map(|damping| [(damping, 41), (damping, 100)]) {
+        let least = definiteness(block_series(&h, &band_pass(degree, damping)));
+        let sign = if matches!(damping, Damping::Jackson | Damping::Fejer) { 1.0 } else { -1.0 };
+        assert!(sign * least > 1e-10, "{damping} of degree {degree}: {least:e}");
+    }
+}
+
+#[test]
+fn the_half_vector_recurrence_equals_the_block_one() {
+    let full = Full::new(&Comm::solo());
+    let bands = DAMPINGS.into_iter().flat_map(|damping| [1, 3, 60, 63].map(|degree| band_pass(degree, damping)));
+    for series in bands.chain([LowPass::new(1.4, RADIUS, 9).series(), Series::identity(RADIUS)]) {
+        let expected = block_series(&full.h(), &series);
+        let found = block_form(&Polynomial::new(&full, series, &|| Ok(())));
+        assert!(largest(&(found - &expected)) < 1e-12 * largest(&expected));
+    }
+}
+
+#[test]
+fn the_inverse_keeps_the_structure_and_is_definite() {
+    on_ranks(&[1], |comm| {
+        let (h, matrix) = (Full::new(comm).h(), Matrix::matrix_free(Full::new(comm)));
+        let inverse = block_form(&ShiftInvert::at_zero(&matrix, &|| Ok(())).unwrap());
+        assert!(largest(&(h.dot(&inverse) - Whole::eye(2 * M))) < 1e-13);
+        assert!(distance_from_structure(&inverse) < 1e-13 && definiteness(inverse) > 0.5 / spectrum(&h)[M - 1]);
+    });
+}
+
+#[test]
+fn each_polynomial_turns_a_pair_by_its_scalar_value() {
+    let values: Vec<f64> = (0..12).map(|i| 0.25 + 0.3 * f64::from(i)).collect();
+    let operator = Oscillators::new(Rows::new(&Comm::solo(), 12, 12), values.clone());
+    let pairs = operator.pairs(&Vec::from_iter(0..12), 0.7).vectors;
+    let assert_turns = |series: Series, scalar: &dyn Fn(f64) -> f64| {
+        let (filter, mut images) = (Polynomial::new(&operator, series, &|| Ok(())), operator.rows.zeros(24));
+        filter.apply(pairs.view(), images.view_mut()).unwrap();
+        let peak = values.iter().map(|&value| scalar(value).abs()).fold(1.0, f64::max);
+        for (j, &value) in values.iter().enumerate() {
+            let (f, p, q) = (scalar(value), pairs.column(2 * j), pairs.column(2 * j + 1));
+            let defects = [&images.column(2 * j) - &q * f, &images.column(2 * j + 1) + &p * f];
+            assert!(defects.iter().flatten().all(|defect| defect.abs() < 1e-12 * peak), "at {value}");
+            assert!((filter.gain(value) - f.abs()).abs() < 1e-12 * peak);
+        }
+    };
+    for series in DAMPINGS.map(|damping| band_pass(100, damping)) {
+        let term = |n: usize, x: f64| series.coefficients[n] * (n as f64 * (x / RADIUS).acos()).cos();
+        assert_turns(series.clone(), &|x| (0..=100).map(|n| term(n, x)).sum());
+    }
+    let low_pass = LowPass::new(0.9, RADIUS, 21);
+    assert_turns(low_pass.series(), &|x| low_pass.value(x));
+    let is_damped = |&x: &f64| low_pass.value(x).abs() <= 1.0;
+    assert!(low_pass.value(0.9) > 1.0 && values.iter().filter(|&&x| x > low_pass.cut()).all(is_damped));
+}

@@ -18,7 +18,7 @@ mod text;
 mod tests;
 
 pub use inspect::{Description, Role, identify, inspect};
-pub use load::load;
+pub use load::{adopt, load};
 pub use problem::open;
 pub use small::{SmallArray, read_array};
 pub use source::{Files, Format, MatrixSource, ReadOptions, Scalar, Shift, Triangle};

@@ -3,6 +3,7 @@
 pub mod blas_runtime;
 mod buffer;
 mod comm;
+pub mod complex;
 mod cyclic;
 pub mod dense;
 mod grid;

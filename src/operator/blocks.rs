@@ -154,6 +154,11 @@ pub struct SparseBlocks {
 impl SparseBlocks {
     /// Each rank gets one run of neighbouring rows.
     pub fn deal(comm: &Comm, m: usize) -> Rows {
-        Rows::new(comm, m, m.div_ceil(comm.size()).max(1))
+        Rows::new(comm, m, Self::run(m, comm.size()))
+    }
+
+    /// The length of those runs.
+    pub fn run(m: usize, ranks: usize) -> usize {
+        m.div_ceil(ranks).max(1)
     }
 }

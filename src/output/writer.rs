@@ -34,7 +34,8 @@ impl VectorKind {
         }
     }
 
-    fn derive(self, m: usize, vectors: &[Complex64]) -> Cow<'_, [Complex64]> {
+    /// From right vectors that lie end to end, each m entries of x and then m of y.
+    pub fn derive(self, m: usize, vectors: &[Complex64]) -> Cow<'_, [Complex64]> {
         let mut derived = Cow::Borrowed(vectors);
         if self.left {
             derived.to_mut().chunks_mut(2 * m).flat_map(|z| &mut z[m..]).for_each(|y| *y = -*y);

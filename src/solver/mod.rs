@@ -16,7 +16,7 @@ mod target;
 mod tests;
 
 pub use direct::Direct;
-pub use iteration::{Found, Monitor, Problem, Progress, iterate};
+pub use iteration::{Found, Iteration, Monitor, Problem, Progress, iterate};
 pub use lanczos::Lanczos;
 pub use pairs::Pairs;
 pub use rayleigh_ritz::{Ritz, rayleigh_ritz};

@@ -2,6 +2,7 @@
 
 mod oscillators;
 mod ranks;
+pub mod whole;
 
 pub use oscillators::Oscillators;
 pub use ranks::on_ranks;

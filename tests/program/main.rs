@@ -6,6 +6,7 @@ mod common;
 mod bad_input;
 mod browser;
 mod commands;
+mod examples;
 mod failures;
 mod folders;
 mod formats;

@@ -2,12 +2,14 @@
 
 mod dense;
 mod entries;
+mod given;
 mod mirror;
 mod sparse;
 mod survey;
 mod verdict;
 
 pub(super) use entries::diagonal;
+pub use given::adopt;
 pub(super) use survey::Survey;
 pub(super) use verdict::{asymmetry, judge, largest_entry, refuse_non_finite};
 

@@ -1,0 +1,43 @@
+//! Blocks that a caller holds in memory get the same checks and repairs as those of a file.
+
+use super::mirror::mirror;
+use super::survey::{Repair, Survey};
+use super::{check_memory, entries, judge, refuse_non_finite};
+use crate::error::Result;
+use crate::input::Scalar;
+use crate::input::problem::{Part, Problem};
+use crate::input::stored::Stored;
+use crate::linalg::Comm;
+use crate::machine::Machine;
+use crate::operator::{Block, Blocks, DenseBlocks, Shape};
+
+/// Checked dense blocks, of which `fill` sets this rank's share. Collective, and so is its failure.
+pub fn adopt(
+    comm: &Comm,
+    shape: Shape,
+    block_size: usize,
+    machine: &Machine,
+    mut fill: impl FnMut(&mut DenseBlocks, Block),
+) -> Result<Blocks> {
+    check_memory(&shape, comm.size(), machine)?;
+    let mut blocks = DenseBlocks::zeros(comm, shape.m, shape.field, shape.coupled, block_size)?;
+    let part = |(block, name): (Block, &str)| {
+        Part::new(Stored::new(shape.m, shape.m, Scalar::Complex128, Box::new(|_| Ok(()))), name.as_ref(), block)
+    };
+    let named = [(Block::R, "the argument `r`"), (Block::C, "the argument `c`")];
+    let problem = Problem::of_blocks(named.into_iter().take(1 + usize::from(shape.coupled)).map(part).collect())?;
+    let survey = |part: &Part| {
+        fill(&mut blocks, part.block);
+        mirror(&mut blocks, part.block, Repair { structure: part.structure, keep: None }).over_ranks(comm)
+    };
+    let surveys: Vec<Survey> = problem.blocks().map(survey).collect();
+    refuse_non_finite(&problem, &surveys)?;
+    judge(&problem, &surveys).map_err(|error| {
+        error.help(
+            "give R before C, with both triangles; to accept the difference, pass (R + R^H) / 2 and (C + C^T) / 2",
+        )
+    })?;
+    let blocks = Blocks::Dense(blocks);
+    entries::check_diagonal(comm, &blocks)?;
+    Ok(blocks)
+}

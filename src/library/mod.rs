@@ -1,0 +1,14 @@
+//! The interface for other programs. All that is public here stays.
+
+pub mod baselines;
+mod blocks;
+mod matrix_free;
+mod memory;
+mod session;
+mod solution;
+#[cfg(test)]
+mod tests;
+
+pub use blocks::{BlockCyclic, solve, solve_distributed};
+pub use matrix_free::{Operator, local_rows, solve_matrix_free};
+pub use solution::{Solution, Vectors};

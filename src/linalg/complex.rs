@@ -1,0 +1,123 @@
+//! Local column-major complex matrices, and LAPACK on them.
+
+use super::{Comm, View, ViewMut, dense, int};
+use crate::error::Result;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, ShapeBuilder};
+use num_complex::Complex64;
+
+pub type Complexes = Array2<Complex64>;
+
+/// LAPACK's blocked routines are at their best with about so many entries of workspace a row.
+const WORK_PER_ROW: usize = 66;
+
+pub fn zeros(rows: usize, columns: usize) -> Complexes {
+    Complexes::zeros((rows, columns).f())
+}
+
+/// A column-major copy.
+pub fn copy(a: ArrayView2<Complex64>) -> Complexes {
+    let mut copy = zeros(a.nrows(), a.ncols());
+    copy.assign(&a);
+    copy
+}
+
+fn entries_mut(a: &mut Complexes) -> &mut [Complex64] {
+    a.view_mut().reversed_axes().into_slice().expect("column-major without padding")
+}
+
+/// The complex matrix whose real and imaginary parts are the rows of `a` in turn.
+pub fn view(a: View<'_>) -> ArrayView2<'_, Complex64> {
+    let shape = (a.nrows() / 2, a.ncols()).f();
+    ArrayView2::from_shape(shape, bytemuck::cast_slice(dense::entries(a))).expect("the height is even")
+}
+
+pub fn view_mut(a: ViewMut<'_>) -> ArrayViewMut2<'_, Complex64> {
+    let shape = (a.nrows() / 2, a.ncols()).f();
+    ArrayViewMut2::from_shape(shape, bytemuck::cast_slice_mut(dense::entries_mut(a))).expect("the height is even")
+}
+
+/// The reverse of [`view`].
+pub fn reals(a: &Complexes) -> View<'_> {
+    let entries = a.t().to_slice().expect("column-major without padding");
+    dense::view(bytemuck::cast_slice(entries), 2 * a.nrows(), a.ncols())
+}
+
+pub fn reals_mut(a: &mut Complexes) -> ViewMut<'_> {
+    let (rows, columns) = a.dim();
+    dense::view_mut(bytemuck::cast_slice_mut(entries_mut(a)), 2 * rows, columns)
+}
+
+pub fn product(a: ArrayView2<Complex64>, b: ArrayView2<Complex64>) -> Complexes {
+    let mut c = zeros(a.nrows(), b.ncols());
+    if !a.is_empty() && !b.is_empty() {
+        ndarray::linalg::general_mat_mul(Complex64::ONE, &a, &b, Complex64::ZERO, &mut c);
+    }
+    c
+}
+
+/// x^H y for blocks dealt by rows, the same on every rank. Collective.
+pub fn gram(comm: &Comm, x: &Complexes, y: &Complexes) -> Complexes {
+    let mut gram = product(x.mapv(|entry| entry.conj()).t(), y.view());
+    comm.sum(bytemuck::cast_slice_mut(entries_mut(&mut gram)));
+    gram
+}
+
+/// Ascending eigenvalues and orthonormal eigenvectors, from the lower triangle.
+pub fn hermitian_eigen(a: &Complexes) -> Result<(Vec<f64>, Complexes)> {
+    assert!(a.is_square());
+    let (n, mut vectors) = (a.nrows(), copy(a.view()));
+    let data = entries_mut(&mut vectors);
+    dense::check_finite(bytemuck::cast_slice(data))?;
+    let (mut values, mut work) = (vec![0.0; n], vec![Complex64::ZERO; 1 + WORK_PER_ROW * n + n * n]);
+    let (mut real_work, mut int_work) = (vec![0.0; 1 + 5 * n + 2 * n * n], vec![0; 3 + 5 * n]);
+    let ([lwork, lrwork, liwork], mut info) = ([work.len(), real_work.len(), int_work.len()].map(int), 0);
+    // SAFETY: the matrix is n x n, and the workspaces are at least as long as ZHEEVD documents.
+    unsafe {
+        lapack::zheevd(
+            b'V',
+            b'L',
+            int(n),
+            data,
+            int(n.max(1)),
+            &mut values,
+            &mut work,
+            lwork,
+            &mut real_work,
+            lrwork,
+            &mut int_work,
+            liwork,
+            &mut info,
+        );
+    }
+    dense::check("ZHEEVD", info).map(|()| (values, vectors))
+}
+
+/// The eigenvalues and the right eigenvectors, of unit length, of any square matrix.
+pub fn eigen(a: &Complexes) -> Result<(Vec<Complex64>, Complexes)> {
+    assert!(a.is_square());
+    let (n, mut a) = (a.nrows(), copy(a.view()));
+    let (data, mut vectors, lead, mut info) = (entries_mut(&mut a), zeros(n, n), int(n.max(1)), 0);
+    dense::check_finite(bytemuck::cast_slice(data))?;
+    let (mut values, mut work) = (vec![Complex64::ZERO; n], vec![Complex64::ZERO; 1 + 2 * WORK_PER_ROW * n]);
+    let (right, lwork) = (entries_mut(&mut vectors), int(work.len()));
+    // SAFETY: both matrices are n x n, the workspaces are as ZGEEV documents, and left vectors are not referenced.
+    unsafe {
+        lapack::zgeev(
+            b'N',
+            b'V',
+            int(n),
+            data,
+            lead,
+            &mut values,
+            &mut [Complex64::ZERO],
+            1,
+            right,
+            lead,
+            &mut work,
+            lwork,
+            &mut vec![0.0; 2 * n + 1],
+            &mut info,
+        );
+    }
+    dense::check("ZGEEV", info).map(|()| (values, vectors))
+}
