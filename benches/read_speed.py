@@ -2,12 +2,13 @@
 
     python benches/read_speed.py PROGRAM SCRATCH --order 3456 [--ranks 2] [--formats npy abinit ...]
 
-Reading is the time from the log line that announces it to the one that reports the symmetrisation, so it
-includes every check. The solve is then stopped. Both times are the best of several runs on cached files.
+Reading is the time from the log line that announces it to the reader's first note, which follows every
+check. The solve is then stopped. Both times are the best of several runs on cached files.
+The format `yambo` needs the package netCDF4, and runs only when it is named.
 """
 
 import argparse
-import os
+import itertools
 import shutil
 import subprocess
 import tempfile
@@ -69,13 +70,41 @@ WRITERS: dict[str, Callable[[BinaryIO, int, Lines], None]] = {
 }
 
 
-def copy_seconds(folder: Path) -> float:
+def write_yambo(folder: Path, order: int) -> None:
+    """In double precision and in the chunks of Yambo 5.3. The energies come apart, so that the log has a note."""
+    import netCDF4
+
+    with netCDF4.Dataset(folder / "h", "w") as file:
+        file.createDimension("m", order)
+        file.createDimension("complex", 2)
+        chunk = min(order, 512)
+        for name, block in (("BSE_RESONANT", "r"), ("BSE_COUPLING", "c")):
+            variable = file.createVariable(name, "f8", ("m", "m", "complex"), chunksizes=(chunk, chunk, 2))
+            lines = columns(order, block)
+            for first in range(0, order, chunk):
+                panel = np.array(list(itertools.islice(lines, chunk)))[:, : first + chunk].copy()
+                variable[first : first + chunk, : panel.shape[1]] = panel.view(float).reshape(*panel.shape, 2)
+    np.savetxt(folder / "energies", np.ones(order))
+
+
+def write_matrix(folder: Path, name: str, order: int) -> tuple[list[Path], str]:
+    """Returns the files, and the keys of [matrix] that name them."""
+    if name == "yambo":
+        write_yambo(folder, order)
+        return [folder / "h"], 'h = "h"\ntransition_energies = "energies"'
+    for block in "rc":
+        with (folder / block).open("wb") as file:
+            WRITERS[name](file, order, columns(order, block))
+    return [folder / "r", folder / "c"], 'r = "r"\nc = "c"\nscalar = "complex128"'
+
+
+def copy_seconds(files: list[Path]) -> float:
     start = time.perf_counter()
-    for block in "rc":
-        subprocess.run(["cp", "--reflink=never", folder / block, folder / f"{block}.copy"], check=True)
+    for file in files:
+        subprocess.run(["cp", "--reflink=never", file, file.with_suffix(".copy")], check=True)
     seconds = time.perf_counter() - start
-    for block in "rc":
-        (folder / f"{block}.copy").unlink()
+    for file in files:
+        file.with_suffix(".copy").unlink()
     return seconds
 
 
@@ -89,7 +118,7 @@ def read_seconds(command: list[str], folder: Path) -> float:
                 log += line
                 if "reading the matrix" in line:
                     start = time.perf_counter()
-                elif "symmetrised" in line:
+                elif "symmetrised" in line or "transition energies are read" in line:
                     return time.perf_counter() - start
         finally:
             # mpirun passes a termination on to its ranks; a lone rank would first finish its step.
@@ -103,22 +132,20 @@ def main() -> None:
     parser.add_argument("scratch", type=Path, help="a folder with room for the files and their copies")
     parser.add_argument("--order", type=int, default=3456)
     parser.add_argument("--ranks", type=int, nargs="+", default=[1])
-    parser.add_argument("--formats", nargs="+", choices=WRITERS, default=list(WRITERS))
+    parser.add_argument("--formats", nargs="+", choices=[*WRITERS, "yambo"], default=list(WRITERS))
     parser.add_argument("--runs", type=int, default=3)
     args = parser.parse_args()
     for name in args.formats:
         with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
             folder = Path(scratch)
-            for block in "rc":
-                with (folder / block).open("wb") as file:
-                    WRITERS[name](file, args.order, columns(args.order, block))
-                    os.fsync(file.fileno())
+            files, keys = write_matrix(folder, name, args.order)
+            subprocess.run(["sync", *files], check=True)
             config = folder / "config.toml"
-            config.write_text('[matrix]\nr = "r"\nc = "c"\nscalar = "complex128"\n[window]\nlowest = 1\n')
-            size = sum((folder / block).stat().st_size for block in "rc")
+            config.write_text(f"[matrix]\n{keys}\n[window]\nlowest = 1\n")
+            size = sum(file.stat().st_size for file in files)
             for ranks in args.ranks:
                 command = (["mpirun", "-n", str(ranks)] if ranks > 1 else []) + [args.program, "solve", str(config)]
-                runs = [(copy_seconds(folder), read_seconds(command, folder)) for _ in range(args.runs)]
+                runs = [(copy_seconds(files), read_seconds(command, folder)) for _ in range(args.runs)]
                 copy, read = np.min(runs, axis=0)
                 print(f"{name:7} {size / 1e6:6.0f} MB, {ranks} rank(s): ", end="")
                 print(f"read {read:.2f} s, copy {copy:.2f} s, ratio {read / copy:.1f}", flush=True)

@@ -104,11 +104,7 @@ impl Description {
     fn record_whole(&mut self, problem: &Problem, surveys: &[Survey]) -> Result<()> {
         load::refuse_non_finite(problem, surveys)?;
         for (part, survey) in problem.blocks().zip(surveys) {
-            self.record(
-                format!("a {} {:?}", part.structure.name(), part.block),
-                load::asymmetry(problem, part, survey).size(),
-                surveys,
-            );
+            self.record(format!("a {} {:?}", part.structure.name(), part.block), survey.asymmetry().size(), surveys);
         }
         if problem.parts.iter().any(|part| part.redundant) {
             let gap = surveys.iter().map(|survey| survey.repeated.size()).fold(0.0, f64::max);
@@ -143,7 +139,7 @@ impl Description {
         }
         let mut holds = |problem: &Problem, surveys: &[Survey]| {
             let part = &problem.parts[0];
-            let gap = load::asymmetry(problem, part, &surveys[0]).size();
+            let gap = surveys[0].asymmetry().size();
             let one_triangle = stored.halves == Halves::UpperOnly;
             self.record(if one_triangle { "a real diagonal" } else { part.structure.name() }, gap, surveys);
             gap <= stored.tolerance.absolute(largest_entry(surveys))

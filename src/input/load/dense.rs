@@ -6,7 +6,6 @@
 use super::mirror::mirror;
 use super::survey::{Peak, Repair, Survey};
 use crate::error::Result;
-use crate::input::Triangle;
 use crate::input::problem::{Part, Problem};
 use crate::input::stored::{Sink, Structure};
 use crate::linalg::{Comm, Cyclic};
@@ -34,11 +33,8 @@ pub fn read(comm: &Comm, problem: &Problem, block_size: usize) -> Result<(DenseB
     let surveys = problem.blocks().map(|part| {
         let repeated = with_stored_entry(&blocks, part.block, repeated[part.block as usize]);
         let by_rows = part.stored.by_rows;
-        let keep = problem.kept_triangle(part).map(|kept| match (kept, by_rows) {
-            (Triangle::Upper, false) | (Triangle::Lower, true) => Triangle::Upper,
-            _ => Triangle::Lower,
-        });
-        let survey = Survey { repeated, ..mirror(&mut blocks, part.block, Repair { structure: part.structure, keep }) };
+        let mut survey = mirror(&mut blocks, part.block, Repair::of(problem, part, by_rows));
+        survey.repeated = repeated;
         if by_rows { survey.transposed(part.structure) } else { survey }
     });
     let surveys = surveys.collect();

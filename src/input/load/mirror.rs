@@ -2,13 +2,16 @@
 //!
 //! Tiles are swapped one strip at a time, so a rank holds at most two strips beside its share.
 
-use super::survey::{Repair, Survey};
+use super::survey::{Number, Repair, Survey};
 use crate::operator::{Block, DenseBlocks, Field};
 use num_complex::Complex64;
 use std::ops::Range;
 
 /// The longest side of a tile: two complex tiles fit the second-level cache.
 const TILE: usize = 64;
+
+/// Columns that are transposed together, so that whole cache lines are written.
+const BUNDLE: usize = 8;
 
 /// Global rows and columns that lie within one block of the deal.
 #[derive(Clone, PartialEq)]
@@ -22,62 +25,18 @@ impl Tile {
         Self { rows: self.columns.clone(), columns: self.rows.clone() }
     }
 
-    fn owner(&self, blocks: &DenseBlocks) -> usize {
-        blocks.rows.owner(self.rows.start) + blocks.rows.parts * blocks.columns.owner(self.columns.start)
-    }
-
-    /// Its reals within a local column, and its first local column.
-    fn local(&self, blocks: &DenseBlocks) -> (Range<usize>, usize) {
-        let (row, width) = (blocks.rows.local_below(self.rows.start), blocks.shape.field.width());
-        (width * row..width * (row + self.rows.len()), blocks.columns.local_below(self.columns.start))
-    }
-
-    /// Appends its columns to `packed`.
-    fn pack(&self, blocks: &DenseBlocks, block: Block, packed: &mut Vec<f64>) {
-        let (reals, first) = self.local(blocks);
-        for column in first..first + self.columns.len() {
-            packed.extend_from_slice(&blocks.column(block, column)[reals.clone()]);
-        }
+    fn len(&self) -> usize {
+        self.rows.len() * self.columns.len()
     }
 }
 
 /// Repairs `block`, and returns what this rank found. Collective.
 pub fn mirror(blocks: &mut DenseBlocks, block: Block, how: Repair) -> Survey {
-    let comm = blocks.grid().comm.clone();
-    let (m, deal) = (blocks.shape.m, blocks.rows.block);
-    let sides: Vec<Range<usize>> = (0..m)
-        .step_by(deal)
-        .flat_map(|start| {
-            let end = m.min(start + deal);
-            (start..end).step_by(TILE).map(move |first| first..end.min(first + TILE))
-        })
-        .collect();
+    let field = blocks.shape.field;
     let mut repairer = Repairer { blocks, block, how, survey: Survey::default() };
-    let (mut lower, mut upper) = (Vec::new(), Vec::new());
-    for (strip, columns) in sides.iter().enumerate() {
-        let mut outgoing = vec![Vec::new(); comm.size()];
-        let mut waiting = Vec::new();
-        for rows in &sides[strip..] {
-            let below = Tile { rows: rows.clone(), columns: columns.clone() };
-            let above = below.across();
-            let (mine, partner) = match (below.owner(repairer.blocks), above.owner(repairer.blocks)) {
-                (first, second) if first == comm.rank() && second == first => {
-                    repairer.local_pair(&below, &mut lower, &mut upper);
-                    continue;
-                }
-                (first, partner) if first == comm.rank() => (below, partner),
-                (partner, second) if second == comm.rank() => (above, partner),
-                _ => continue,
-            };
-            mine.pack(repairer.blocks, block, &mut outgoing[partner]);
-            waiting.push((mine, partner));
-        }
-        // Both ranks of a pair meet their common tiles in the same order.
-        let incoming = comm.exchange(outgoing);
-        let mut unread: Vec<&[f64]> = incoming.iter().map(Vec::as_slice).collect();
-        for (tile, partner) in waiting {
-            unread[partner] = repairer.repair(&tile, unread[partner]);
-        }
+    match field {
+        Field::Real => repairer.sweep::<f64>(),
+        Field::Complex => repairer.sweep::<Complex64>(),
     }
     repairer.survey
 }
@@ -90,47 +49,108 @@ struct Repairer<'a> {
 }
 
 impl Repairer<'_> {
-    fn local_pair(&mut self, below: &Tile, lower: &mut Vec<f64>, upper: &mut Vec<f64>) {
-        let above = below.across();
-        for (tile, packed) in [(below, &mut *lower), (&above, &mut *upper)] {
-            packed.clear();
-            tile.pack(self.blocks, self.block, packed);
-        }
-        self.repair(below, upper);
-        if above != *below {
-            self.repair(&above, lower);
+    fn sweep<T: Number>(&mut self) {
+        let comm = self.blocks.grid().comm.clone();
+        let (m, deal) = (self.blocks.shape.m, self.blocks.rows.block);
+        let cut = |start: usize| {
+            let end = m.min(start + deal);
+            (start..end).step_by(TILE).map(move |first| first..end.min(first + TILE))
+        };
+        let sides: Vec<Range<usize>> = (0..m).step_by(deal).flat_map(cut).collect();
+        let mut local: [Vec<T>; 2] = Default::default();
+        let (mut outgoing, mut incoming) = (vec![Vec::new(); comm.size()], vec![Vec::<T>::new(); comm.size()]);
+        for (strip, columns) in sides.iter().enumerate() {
+            let (mut waiting, mut expected) = (Vec::new(), vec![0; comm.size()]);
+            outgoing.iter_mut().for_each(Vec::clear);
+            for rows in &sides[strip..] {
+                let below = Tile { rows: rows.clone(), columns: columns.clone() };
+                let (mine, partner) = match [&below, &below.across()].map(|tile| self.owner(tile)) {
+                    owners if owners == [comm.rank(); 2] => {
+                        self.local_pair(&below, &mut local);
+                        continue;
+                    }
+                    [owner, partner] if owner == comm.rank() => (below, partner),
+                    [partner, owner] if owner == comm.rank() => (below.across(), partner),
+                    _ => continue,
+                };
+                self.pack_images_for(&mine.across(), &mut outgoing[partner]);
+                expected[partner] += self.images_needed(&mine);
+                waiting.push((mine, partner));
+            }
+            incoming.iter_mut().zip(expected).for_each(|(images, len)| images.resize(len, T::zeroed()));
+            comm.exchange_into(&outgoing, &mut incoming);
+            // Both ranks of a pair meet their common tiles in the same order.
+            let mut unread: Vec<&[T]> = incoming.iter().map(Vec::as_slice).collect();
+            for (tile, partner) in waiting {
+                let (images, rest) = unread[partner].split_at(self.images_needed(&tile));
+                self.repair(&tile, images);
+                unread[partner] = rest;
+            }
         }
     }
 
-    /// `packed` starts with the tile across the diagonal. Returns the rest of it.
-    fn repair<'p>(&mut self, tile: &Tile, packed: &'p [f64]) -> &'p [f64] {
-        let (field, stride) = (self.blocks.shape.field, tile.columns.len());
-        let (across, rest) = packed.split_at(field.width() * tile.rows.len() * stride);
-        let (reals, first) = tile.local(self.blocks);
-        let (how, survey) = (self.how, &mut self.survey);
-        for (offset, column) in tile.columns.clone().enumerate() {
-            let entries = &mut self.blocks.column_mut(self.block, first + offset)[reals.clone()];
-            match field {
-                Field::Real => {
-                    for (index, entry) in entries.iter_mut().enumerate() {
-                        let other = across[offset + index * stride];
-                        *entry = survey.repair(how, tile.rows.start + index, column, (*entry).into(), other.into()).re;
-                    }
-                }
-                Field::Complex => {
-                    let across: &[Complex64] = bytemuck::cast_slice(across);
-                    for (index, entry) in bytemuck::cast_slice_mut(entries).iter_mut().enumerate() {
-                        *entry = survey.repair(
-                            how,
-                            tile.rows.start + index,
-                            column,
-                            *entry,
-                            across[offset + index * stride],
-                        );
-                    }
+    fn owner(&self, tile: &Tile) -> usize {
+        let (rows, columns) = (self.blocks.rows, self.blocks.columns);
+        rows.owner(tile.rows.start) + rows.parts * columns.owner(tile.columns.start)
+    }
+
+    fn images_needed(&self, tile: &Tile) -> usize {
+        if self.how.needs_images(tile.rows.start, tile.columns.start) { tile.len() } else { 0 }
+    }
+
+    fn local_pair<T: Number>(&mut self, below: &Tile, images: &mut [Vec<T>; 2]) {
+        let pair = [below.clone(), below.across()];
+        let distinct = &pair[..if pair[0] == pair[1] { 1 } else { 2 }];
+        for (tile, images) in distinct.iter().zip(&mut *images) {
+            images.clear();
+            self.pack_images_for(tile, images);
+        }
+        distinct.iter().zip(images).for_each(|(tile, images)| self.repair(tile, images));
+    }
+
+    /// Its local rows, and its first local column.
+    fn local(&self, tile: &Tile) -> (Range<usize>, usize) {
+        let row = self.blocks.rows.local_below(tile.rows.start);
+        (row..row + tile.rows.len(), self.blocks.columns.local_below(tile.columns.start))
+    }
+
+    /// Appends, by columns, what my tile across the diagonal implies for `target`.
+    fn pack_images_for<T: Number>(&self, target: &Tile, packed: &mut Vec<T>) {
+        let (start, height) = (packed.len(), target.rows.len());
+        packed.resize(start + self.images_needed(target), T::zeroed());
+        if packed.len() == start {
+            return;
+        }
+        let (rows, first) = self.local(&target.across());
+        let sign = self.how.structure.image(Complex64::I).im;
+        for top in (0..height).step_by(BUNDLE) {
+            let count = BUNDLE.min(height - top);
+            let sources: [&[T]; BUNDLE] = std::array::from_fn(|offset| {
+                let column = self.blocks.column(self.block, first + top + offset.min(count - 1));
+                &bytemuck::cast_slice(column)[rows.clone()]
+            });
+            for (index, column) in packed[start..].chunks_exact_mut(height).enumerate() {
+                for (image, source) in column[top..top + count].iter_mut().zip(&sources) {
+                    *image = source[index].with_imaginary_sign(sign);
                 }
             }
         }
-        rest
+    }
+
+    fn repair<T: Number>(&mut self, tile: &Tile, images: &[T]) {
+        let (rows, first) = self.local(tile);
+        let (height, top) = (rows.len(), tile.rows.start);
+        for (offset, column) in tile.columns.clone().enumerate() {
+            let entries: &mut [T] =
+                &mut bytemuck::cast_slice_mut(self.blocks.column_mut(self.block, first + offset))[rows.clone()];
+            let images = images.get(offset * height..(offset + 1) * height).unwrap_or_default();
+            if tile.rows != tile.columns {
+                self.survey.repair(self.how, top, column, entries, images);
+                continue;
+            }
+            for part in [0..offset, offset..offset + 1, offset + 1..height] {
+                self.survey.repair(self.how, top + part.start, column, &mut entries[part.clone()], &images[part]);
+            }
+        }
     }
 }

@@ -11,7 +11,7 @@ mod verdict;
 pub(super) use entries::diagonal;
 pub use given::adopt;
 pub(super) use survey::Survey;
-pub(super) use verdict::{asymmetry, judge, largest_entry, refuse_non_finite};
+pub(super) use verdict::{judge, largest_entry, refuse_non_finite};
 
 use super::problem::Problem;
 use super::{Loaded, Opened};

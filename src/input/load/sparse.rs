@@ -60,7 +60,7 @@ pub fn shift_diagonal(blocks: &mut SparseBlocks, shift: f64) {
 }
 
 fn repair(problem: &Problem, part: &Part, gathered: Gathered) -> (Vec<Triplet>, Survey) {
-    let how = Repair { structure: part.structure, keep: problem.kept_triangle(part) };
+    let how = Repair::of(problem, part, false);
     let mut survey = Survey::default();
     let mut own = summed(gathered.own);
     if problem.parts.iter().any(|other| other.redundant && other.block == part.block) {
@@ -68,16 +68,18 @@ fn repair(problem: &Problem, part: &Part, gathered: Gathered) -> (Vec<Triplet>, 
             survey.repeated.offer(row as usize, column as usize, entry, implied);
         }
     }
-    let mut repair =
-        |(row, column): (u32, u32), entry, across| survey.repair(how, row as usize, column as usize, entry, across);
+    let mut repair = |(row, column): (u32, u32), mut entry: Complex64, image: Complex64| {
+        survey.repair(how, row as usize, column as usize, std::slice::from_mut(&mut entry), &[image]);
+        ((row, column), entry)
+    };
     if is_own_mirror(problem, part) {
-        for (position, entry) in &mut own {
-            *entry =
-                repair(*position, *entry, if position.0 == position.1 { *entry } else { how.structure.image(*entry) });
+        for triplet in &mut own {
+            let ((row, column), entry) = *triplet;
+            *triplet = repair((row, column), entry, if row == column { how.structure.image(entry) } else { entry });
         }
     } else {
         let pairs = side_by_side(own, summed(gathered.across));
-        own = pairs.map(|(position, entry, across)| (position, repair(position, entry, across))).collect();
+        own = pairs.map(|(position, entry, across)| repair(position, entry, how.structure.image(across))).collect();
     }
     (own, survey)
 }

@@ -1,10 +1,31 @@
 //! Makes a block exactly Hermitian or symmetric, entry by entry, and records how far it was from that.
 
 use crate::input::Triangle;
-use crate::input::stored::Structure;
+use crate::input::problem::{Part, Problem};
+use crate::input::stored::{Halves, Structure};
 use crate::linalg::Comm;
+use bytemuck::Pod;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
+use std::ops::{Add, Mul};
+
+/// An entry of a block.
+pub trait Number: Pod + Into<Complex64> + Add<Output = Self> + Mul<f64, Output = Self> {
+    /// Multiplies the imaginary part by 1 or -1.
+    fn with_imaginary_sign(self, sign: f64) -> Self;
+}
+
+impl Number for f64 {
+    fn with_imaginary_sign(self, _sign: f64) -> Self {
+        self
+    }
+}
+
+impl Number for Complex64 {
+    fn with_imaginary_sign(self, sign: f64) -> Self {
+        Self::new(self.re, sign * self.im)
+    }
+}
 
 /// The place where some size is largest.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -29,11 +50,22 @@ impl Peak {
         *self = Self { squared: squared.min(f64::INFINITY), row, column, entry, implied };
     }
 
+    /// As `offer`, for (entry, implied) in neighbouring rows.
+    #[inline]
+    fn offer_run(&mut self, top: usize, column: usize, pairs: impl Iterator<Item = (Complex64, Complex64)> + Clone) {
+        // Almost no run holds a new peak, and this test of that has no branches.
+        let below =
+            |all: bool, (entry, implied): (Complex64, Complex64)| all & ((entry - implied).norm_sqr() <= self.squared);
+        if !pairs.clone().fold(true, below) {
+            pairs.zip(top..).for_each(|((entry, implied), row)| self.offer(row, column, entry, implied));
+        }
+    }
+
     pub fn size(&self) -> f64 {
         self.squared.sqrt()
     }
 
-    pub fn larger(self, other: Self) -> Self {
+    fn larger(self, other: Self) -> Self {
         if other.squared > self.squared { other } else { self }
     }
 
@@ -55,6 +87,32 @@ pub struct Repair {
     pub structure: Structure,
     /// `None` takes the mean of the two triangles.
     pub keep: Option<Triangle>,
+    /// False if the triangle that is not kept means nothing.
+    pub compare: bool,
+}
+
+impl Repair {
+    /// For a part as the file has it, or for its transpose.
+    pub fn of(problem: &Problem, part: &Part, transposed: bool) -> Self {
+        let keep = problem.kept_triangle(part).map(|kept| match (kept, transposed) {
+            (Triangle::Upper, false) | (Triangle::Lower, true) => Triangle::Upper,
+            _ => Triangle::Lower,
+        });
+        Self {
+            structure: part.structure,
+            keep,
+            compare: problem.triangle.is_none() && part.stored.halves != Halves::UpperOnly,
+        }
+    }
+
+    /// Whether the stored entry has a part in the result.
+    fn counts(self, row: usize, column: usize) -> bool {
+        row == column || self.keep.is_none_or(|kept| (row < column) == (kept == Triangle::Upper))
+    }
+
+    pub fn needs_images(self, row: usize, column: usize) -> bool {
+        row == column || self.compare || !self.counts(row, column)
+    }
 }
 
 /// What was found in one block.
@@ -62,34 +120,38 @@ pub struct Repair {
 pub struct Survey {
     pub largest: Peak,
     /// Between an entry and the one across the diagonal.
-    pub across: Peak,
+    across: Peak,
     /// Between an entry of the diagonal and its own image.
-    pub diagonal: Peak,
+    diagonal: Peak,
     /// Between an entry and its repetition in the lower half of H.
     pub repeated: Peak,
 }
 
 impl Survey {
-    /// The repaired entry at (row, column), given the stored one and that at (column, row).
+    /// Repairs entries of a column from row `top`: some above the diagonal, the one on it, or some below.
+    /// `images` are what the entries across the diagonal imply for them, where `how` needs that.
     #[inline]
-    pub fn repair(&mut self, how: Repair, row: usize, column: usize, entry: Complex64, across: Complex64) -> Complex64 {
-        let image = how.structure.image(across);
-        let (repaired, counts) = match how.keep {
-            Some(kept) if row != column => {
-                let counts = (row < column) == (kept == Triangle::Upper);
-                (if counts { entry } else { image }, counts)
-            }
-            _ => (0.5 * entry + 0.5 * image, true),
-        };
+    pub fn repair<T: Number>(&mut self, how: Repair, top: usize, column: usize, entries: &mut [T], images: &[T]) {
+        let counts = how.counts(top, column);
         if counts {
-            self.largest.offer(row, column, entry, Complex64::ZERO);
+            self.largest.offer_run(top, column, entries.iter().map(|&entry| (entry.into(), Complex64::ZERO)));
         }
-        if row < column {
-            self.across.offer(row, column, entry, image);
-        } else if row == column {
-            self.diagonal.offer(row, column, entry, image);
+        let pairs = entries.iter().zip(images).map(|(&entry, &image)| (entry.into(), image.into()));
+        if top == column {
+            self.diagonal.offer_run(top, column, pairs);
+        } else if top < column && how.compare {
+            self.across.offer_run(top, column, pairs);
         }
-        repaired
+        if !counts {
+            entries.copy_from_slice(images);
+        } else if top == column || how.keep.is_none() {
+            entries.iter_mut().zip(images).for_each(|(entry, &image)| *entry = *entry * 0.5 + image * 0.5);
+        }
+    }
+
+    /// Where the block is farthest from its structure.
+    pub fn asymmetry(&self) -> Peak {
+        self.across.larger(self.diagonal)
     }
 
     /// Collective.

@@ -29,7 +29,7 @@ pub fn judge(problem: &Problem, surveys: &[Survey]) -> Result<Vec<String>> {
     let (mut notes, mut departures) = (Vec::new(), Vec::new());
     for (part, survey) in problem.blocks().zip(surveys) {
         let producer_decides = part.stored.halves == Halves::LowerCounts && problem.kept_triangle(part).is_some();
-        let peak = asymmetry(problem, part, survey);
+        let peak = survey.asymmetry();
         if producer_decides && problem.triangle.is_none() && problem.symmetry_tolerance.is_none() {
             notes.extend((peak.size() > 0.0).then(|| {
                 format!(
@@ -55,12 +55,6 @@ pub fn judge(problem: &Problem, surveys: &[Survey]) -> Result<Vec<String>> {
         notes.push(departure.note(largest));
     }
     Ok(notes)
-}
-
-/// Where a block is farthest from its structure, among the entries that mean something.
-pub fn asymmetry(problem: &Problem, part: &Part, survey: &Survey) -> Peak {
-    let one_triangle = problem.triangle.is_some() || part.stored.halves == Halves::UpperOnly;
-    if one_triangle { survey.diagonal } else { survey.across.larger(survey.diagonal) }
 }
 
 pub fn refuse_non_finite(problem: &Problem, surveys: &[Survey]) -> Result<()> {

@@ -7,19 +7,21 @@ use crate::operator::Field;
 use num_complex::Complex64;
 use std::io::Write;
 
+type Encode = Box<dyn Fn(&Matrix) -> Vec<u8>>;
+
 /// One way to write any square matrix.
 pub struct Writer {
     pub format: &'static str,
     pub variant: String,
     /// What the reader must be told.
     pub scalar: Option<Scalar>,
-    pub write: Box<dyn Fn(&Matrix) -> Vec<u8>>,
+    pub write: Encode,
 }
 
 /// Every variant of the formats that store both triangles.
 pub fn general(field: Field) -> Vec<Writer> {
     let mut all = Vec::new();
-    let mut add = |format, variant: String, scalar, write: Box<dyn Fn(&Matrix) -> Vec<u8>>| {
+    let mut add = |format, variant: String, scalar, write: Encode| {
         all.push(Writer { format, variant, scalar, write });
     };
     for (_, scalar) in Scalar::NAMED.into_iter().filter(|(_, scalar)| scalar.field() == field) {
