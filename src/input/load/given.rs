@@ -28,7 +28,8 @@ pub fn adopt(
     let problem = Problem::of_blocks(named.into_iter().take(1 + usize::from(shape.coupled)).map(part).collect())?;
     let survey = |part: &Part| {
         fill(&mut blocks, part.block);
-        mirror(&mut blocks, part.block, Repair { structure: part.structure, keep: None }).over_ranks(comm)
+        mirror(&mut blocks, part.block, Repair { structure: part.structure, keep: None, compare: true })
+            .over_ranks(comm)
     };
     let surveys: Vec<Survey> = problem.blocks().map(survey).collect();
     refuse_non_finite(&problem, &surveys)?;
