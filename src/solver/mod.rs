@@ -12,8 +12,6 @@ mod rayleigh_ritz;
 mod si_bse;
 mod svqbi;
 mod target;
-#[cfg(test)]
-mod tests;
 
 pub use direct::Direct;
 pub use iteration::{Found, Iteration, Monitor, Problem, Progress, iterate};
@@ -21,5 +19,5 @@ pub use lanczos::Lanczos;
 pub use pairs::Pairs;
 pub use rayleigh_ritz::{Ritz, rayleigh_ritz};
 pub use si_bse::SiBse;
-pub use svqbi::{coordinates, deflate, new_directions};
+pub use svqbi::{coordinates, new_directions};
 pub use target::{Accuracy, Count, Target};

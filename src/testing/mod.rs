@@ -1,8 +1,22 @@
 //! Support for unit tests.
 
+#[allow(dead_code)]
+#[path = "../../tests/common/case.rs"]
+mod case;
+mod matrices;
 mod oscillators;
 mod ranks;
 pub mod whole;
 
+pub use case::Case;
+pub use matrices::{Kind, Stored, collect, complex_columns};
 pub use oscillators::Oscillators;
 pub use ranks::on_ranks;
+
+fn note_skipped(reason: &str) {
+    eprintln!("skipped: {reason}");
+}
+
+fn repository() -> &'static std::path::Path {
+    env!("CARGO_MANIFEST_DIR").as_ref()
+}

@@ -1,0 +1,8 @@
+//! Whole solves against known spectra, under real MPI.
+
+mod combinations;
+mod hard_cases;
+mod harness;
+mod properties;
+mod repairs;
+mod scheduling;
