@@ -33,8 +33,9 @@ lint:
 
 bench: build
 	scripts/setup.sh python bench
-	.venv/bin/python benches/run.py
+	.venv/bin/python benches/run.py $(ARGS)
 
 paper: build
 	scripts/setup.sh python bench
-	.venv/bin/python benches/paper.py
+	$(CARGO) build --release --locked --examples
+	.venv/bin/python benches/paper.py $(ARGS)

@@ -5,6 +5,8 @@
 #   python   NumPy and SciPy, in .venv
 #   lint     the linters
 #   bench    what draws the figures and makes the molecules
+#   peers    what builds the solvers that the benchmark compares with
+#   abinit   what makes the benchmark's silicon matrix
 #   ci       Slurm, Chromium and the like, without which some tests are skipped
 #   mpich    a second MPI; Open MPI stays the default
 set -euo pipefail
@@ -93,10 +95,12 @@ for part in "$@"; do
     python) install_python numpy scipy ;;
     lint) set_up_lint ;;
     bench) install_python matplotlib pyscf ;;
+    peers) install_packages libelpa-dev patchelf python3-venv python3-dev ;;
+    abinit) install_packages abinit abinit-data ;;
     ci) install_packages slurmctld slurmd slurm-client munge chromium iproute2 ;;
     mpich) install_packages mpich libmpich-dev libscalapack-mpich-dev ;;
     *)
-        echo "usage: $0 [build] [python] [lint] [bench] [ci] [mpich]" >&2
+        echo "usage: $0 [build] [python] [lint] [bench] [peers] [abinit] [ci] [mpich]" >&2
         exit 2
         ;;
     esac

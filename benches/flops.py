@@ -1,0 +1,30 @@
+"""The flops of a run, from its summary. Orthogonalisation and small problems are left out, so it is a lower bound."""
+
+from typing import Any
+
+
+def flops(summary: dict[str, Any]) -> float:
+    """Count products, triangular solves, factorisations and the direct method's reduction."""
+    m, shape, parts = summary["m"], summary["shape"], summary["slices"]
+    n = 2 * m
+    # Real dense blocks split M into two matrices of order m.
+    pieces, order = (2, m) if shape["field"] == "real" and shape["storage"] == "dense" else (1, n)
+    solve, factorisation = pieces * 2 * order**2, pieces * order**3 / 3
+    count = 0.0
+    for part in parts:
+        if part["kernel"] == "sparse":
+            count += part["products"] * 8 * shape["storage"]["sparse"]["entries"]
+        else:
+            count += part["products"] * (16 * m**2 if part["kernel"] == "pzgemm" else solve)
+        count += part["solves"] * solve
+        if part["method"] == "direct":
+            # Two real vectors a pair go through the reflectors and L.
+            count += 2 * part["count"] * 3 * n**2
+        else:
+            # A shift leaves a count, and the shift 0 is a Cholesky factorisation.
+            is_inverse = part["filter"] == "shift-invert" and (part["lower"] == 0 or not part["inertia"])
+            count += (len(part["inertia"]) + is_inverse) * factorisation
+    direct = {part["group"] for part in parts if part["method"] == "direct"}
+    with_g = {part["group"] for part in parts if part["inertia"]} - direct
+    # L^T J L and its tridiagonal form take 2 n^3.
+    return float(count + len(direct) * (factorisation + 2 * n**3) + len(with_g) * 3 * factorisation)

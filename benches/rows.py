@@ -1,0 +1,52 @@
+"""What is measured: the matrices, the rows of the table, and each peer's settings."""
+
+from dataclasses import dataclass
+
+# The tool that makes each matrix, and its arguments before the output folder.
+MATRICES = {
+    "silicon": "make_silicon.py",
+    "naphthalene": "make_tdhf.py --states 0 naphthalene 6-31g*",
+    "cri3": "make_spectrum.py cri3 4000",
+    "dna": "make_spectrum.py --density 0.032 dna 12000",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """Pairs `first` to `last` of a matrix, from 1; None is the highest.
+
+    `peers` lists each peer's candidate arguments. The first round tries them all, and later ones the fastest.
+    """
+
+    matrix: str
+    first: int
+    last: int | None
+    peers: dict[str, list[str]]
+
+
+ROWS = {
+    "silicon-10": Row("silicon", 1, 10, {"slepc": ["-eps_ncv 100", "-eps_ncv 200"], "elpa": [""]}),
+    "silicon-100": Row("silicon", 1, 100, {"slepc": ["-eps_ncv 400", "-eps_ncv 600"], "elpa": [""], "lapack": ["gvx"]}),
+    "silicon-middle": Row("silicon", 1701, 1800, {"elpa": [""], "lapack": ["gvx"]}),
+    "silicon-all": Row("silicon", 1, None, {"lapack": ["evr", "gvd"]}),
+    "naphthalene-100": Row("naphthalene", 1, 100, {"lapack": ["gvx", "evr"]}),
+    "cri3-100": Row("cri3", 1, 100, {"slepc": ["-eps_ncv 400", "-eps_ncv 600"], "elpa": [""]}),
+    "dna-100": Row("dna", 1, 100, {"slepc": ["-eps_ncv 400", "-eps_ncv 600"]}),
+}
+
+# Wide windows for the mode `groups`, each with the settings that both runs share.
+WIDE_ROWS = {
+    "silicon-wide": (Row("silicon", 1, 1600, {}), {"window.slices": 16, "solver.method": "lanczos"}),
+    "dna-wide": (Row("dna", 1, 400, {}), {"window.slices": 8, "solver.filter": "chebyshev"}),
+}
+
+# What the mode `choices` forces.
+CHOICES: list[dict[str, object]] = [
+    {"solver.method": "direct"},
+    {"solver.method": "lanczos", "solver.filter": "shift-invert"},
+    {"solver.method": "lanczos", "solver.filter": "low-pass"},
+    {"solver.method": "lanczos", "solver.filter": "chebyshev"},
+    {"solver.method": "si-bse", "solver.filter": "shift-invert"},
+    {"solver.method": "si-bse", "solver.filter": "chebyshev"},
+    {"parallel.group_size": 1},
+]

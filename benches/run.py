@@ -1,0 +1,153 @@
+"""Time bseslice on an otherwise idle machine, check each of its results, and print a table.
+
+peers    against SLEPc, ELPA and LAPACK
+groups   one group of one rank against one group for each core, on wide windows
+choices  the planner's choice against forced ones
+growth   time and peak memory of the lowest 100 pairs, against the order
+"""
+
+import argparse
+import re
+import sys
+from collections.abc import Iterator
+from math import log
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from common import ROOT, TARGET, Failed, print_table
+from flops import flops
+from rows import CHOICES, ROWS, WIDE_ROWS, Row
+from workshop import Workshop, seconds
+
+PEERS = {"slepc": "SLEPc", "elpa": "ELPA", "lapack": "LAPACK"}
+
+# A forced choice is given up once it has taken so many times the planner's whole run, and so many seconds more.
+PATIENCE = (2, 5)
+
+Table = Iterator[list[object]]
+
+
+def typical(summaries: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the run with the median time; of two, the slower."""
+    return sorted(summaries, key=seconds)[len(summaries) // 2]
+
+
+def way(summary: dict[str, Any]) -> str:
+    """Say how a run was solved."""
+    ways = sorted({f"{part['method']}, {part['filter']}".removesuffix(", none") for part in summary["slices"]})
+    return f"{'; '.join(ways)} ({len(summary['slices'])} slices, {len(summary['plan']['groups'])} groups)"
+
+
+def against_peers(shop: Workshop, args: argparse.Namespace) -> Table:
+    """bseslice, then each peer, round after round."""
+    rows = {name: row for name, row in ROWS.items() if not args.rows or name in args.rows}
+    for row in rows.values():
+        shop.case(row.matrix)
+        for peer in row.peers.keys() & args.peers:
+            shop.install(peer)
+    yield ["Row", "m", "bseslice", *PEERS.values(), "Predicted / measured", "Share of DGEMM", "Method"]
+    for name, row in rows.items():
+        candidates = {peer: tried for peer, tried in row.peers.items() if peer in args.peers}
+        times: dict[str, list[float]] = {peer: [] for peer in candidates}
+        summaries, rates = [], []
+        for _ in range(args.repeats):
+            rates.append(shop.dgemm())
+            summaries.append(shop.ours(row, {}))
+            for peer, tried in candidates.items():
+                time, arguments = min((shop.peer(peer, row, arguments), arguments) for arguments in tried)
+                times[peer].append(time)
+                candidates[peer] = [arguments]
+        summary, rate = typical(summaries), median(rates)
+        ours = seconds(summary)
+        cells = {
+            peer: f"{median(times[peer]):.1f} s, {median(times[peer]) / ours:.1f}x" + (best and f" (`{best}`)")
+            for peer, [best] in candidates.items()
+        }
+        yield [
+            name,
+            summary["m"],
+            f"{ours:.2f} s",
+            *(cells.get(peer, "") for peer in PEERS),
+            f"{summary['plan']['predicted_seconds'] / ours:.2f}",
+            f"{flops(summary) / ours / rate:.0%} of {rate / 1e9:.0f} GF/s",
+            way(summary),
+        ]
+
+
+def groups(shop: Workshop, args: argparse.Namespace) -> Table:
+    """The same slices on one rank and on all, in groups of one."""
+    yield ["Row", "1 group", f"{shop.cores} groups", "Parallel efficiency", "Method"]
+    for name, (row, settings) in WIDE_ROWS.items():
+        if not args.rows or name in args.rows:
+            grouped = {**settings, "parallel.group_size": 1}
+            runs = [[shop.ours(row, grouped, ranks) for ranks in (1, shop.cores)] for _ in range(args.repeats)]
+            one, many = (typical(list(summaries)) for summaries in zip(*runs, strict=True))
+            efficiency = seconds(one) / seconds(many) / shop.cores
+            yield [name, f"{seconds(one):.2f} s", f"{seconds(many):.2f} s", f"{efficiency:.0%}", way(many)]
+
+
+def choices(shop: Workshop, args: argparse.Namespace) -> Table:
+    """The planner's choice, then each forced one. One that is refused or far slower is not tried again."""
+    labels = [", ".join(f"{key.split('.')[1]} {value}" for key, value in choice.items()) for choice in CHOICES]
+    yield ["Row", "auto", *labels, "auto / best forced"]
+    for name, row in ROWS.items():
+        if args.rows and name not in args.rows:
+            continue
+        auto, dropped = [], {}
+        forced: dict[str, list[float]] = {label: [] for label in labels}
+        for _ in range(args.repeats):
+            auto.append(shop.ours(row, {}))
+            limit = PATIENCE[0] * auto[0]["seconds"]["total"] + PATIENCE[1]
+            for label, choice in zip(labels, CHOICES, strict=True):
+                try:
+                    if label not in dropped:
+                        forced[label].append(seconds(shop.ours(row, choice, limit=limit)))
+                except Failed as failure:
+                    dropped[label] = str(failure).splitlines()[0]
+        ours, medians = seconds(typical(auto)), {label: median(times) for label, times in forced.items() if times}
+        cells = [dropped.get(label) or f"{medians[label]:.2f} s" for label in labels]
+        yield [name, f"{ours:.2f} s", *cells, f"{ours / min(medians.values()):.2f}" if medians else ""]
+
+
+def growth(shop: Workshop, args: argparse.Namespace) -> Table:
+    """The CrI3 spectrum at each order. An exponent is that from the order before."""
+    yield ["m", "Time", "Exponent", "Peak memory, all ranks", "Exponent", "Over R and C", "Method"]
+    through, before = [sys.executable, ROOT / "benches" / "peak_memory.py"], None
+    for m in sorted(set(args.orders)):
+        summaries = [shop.ours(Row(f"cri3-{m}", 1, 100, {}), {}, through=through) for _ in range(args.repeats)]
+        peak = max(sum(map(int, re.findall(r"peak bytes: (\d+)", summary["log"]))) for summary in summaries)
+        now = (m, seconds(typical(summaries)), peak)
+        time, memory = (f"{log(now[i] / before[i]) / log(m / before[0]):.1f}" if before else "" for i in (1, 2))
+        yield [m, f"{now[1]:.2f} s", time, f"{peak / 1e9:.2f} GB", memory, f"{peak / 32 / m**2:.2f}", way(summaries[0])]
+        before = now
+
+
+MODES = {"peers": against_peers, "groups": groups, "choices": choices, "growth": growth}
+
+
+def main() -> None:
+    """Run one mode."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("mode", nargs="?", choices=MODES, default="peers")
+    parser.add_argument("--folder", type=Path, default=TARGET / "bench", help="keeps data/ and peers/")
+    parser.add_argument("--program", type=Path, default=TARGET / "release" / "bseslice")
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3, help="alternating runs, of which the median counts")
+    parser.add_argument("--rows", nargs="+", choices=[*ROWS, *WIDE_ROWS], help="default: all")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="default: all")
+    parser.add_argument("--orders", nargs="+", type=int, default=[1000, 2000, 4000, 7000, 10000], help="for growth")
+    args = parser.parse_args()
+    if args.repeats < 1 or args.cores < 1:
+        parser.error("--repeats and --cores must be 1 or more")
+    shop = Workshop(args.folder, args.program, args.cores)
+    kernels = "".join(f", {name}={value}" for name, value in shop.kernels.items())
+    table = MODES[args.mode](shop, args)
+    print_table(f"{args.cores} cores, median of {args.repeats}{kernels}", next(table), table)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except Failed as failure:
+        raise SystemExit(f"error: {failure}") from None

@@ -1,0 +1,116 @@
+"""Makes what a benchmark needs in the work folder, and times one run of bseslice or of a peer."""
+
+import re
+import sys
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import ROOT, Failed, Settings, between, check, kernels_of, run, solve
+from rows import MATRICES, Row
+
+DRIVERS = ROOT / "benches" / "peers"
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+# A peer with a larger relative error has not found the wanted eigenvalues.
+PEER_ERROR = 1e-8
+
+# Stands for infinity, which JSON cannot write.
+BEYOND_ALL = 1e300
+
+
+def note(text: str) -> None:
+    """Show progress, apart from the tables."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def seconds(summary: dict[str, Any]) -> float:
+    """Return the time that is compared: planning and solving, without reading and writing."""
+    return float(summary["seconds"]["plan"] + summary["seconds"]["solve"])
+
+
+class Workshop:
+    """`folder` holds data/, peers/ and result/."""
+
+    def __init__(self, folder: Path, program: Path, cores: int) -> None:
+        self.folder, self.program, self.cores = folder.resolve(), program, cores
+
+    def case(self, matrix: str) -> Path:
+        """Return the folder of a matrix, made if it is missing. cri3-M is that spectrum with the order M."""
+        case = self.folder / "data" / matrix
+        if not (case / "eigenvalues.txt").exists():
+            note(f"making {case}")
+            if matrix == "silicon":
+                run([ROOT / "scripts" / "setup.sh", "abinit"])
+            tool, *arguments = MATRICES.get(matrix, "make_spectrum.py " + matrix.replace("-", " ")).split()
+            draft = case.with_suffix(".part")
+            run([sys.executable, ROOT / "tools" / tool, *arguments, draft])
+            draft.rename(case)
+        return case
+
+    def values(self, row: Row) -> Any:
+        """Return all eigenvalues of the row's matrix."""
+        return np.loadtxt(self.case(row.matrix) / "eigenvalues.txt")
+
+    def install(self, peer: str) -> None:
+        """Install a peer unless it is there."""
+        mark = {"elpa": "time_elpa", "slepc": "slepc/lib/*/site-packages/slepc4py"}.get(peer)
+        if mark and not any((self.folder / "peers").glob(mark)):
+            note(f"installing {peer}; SLEPc takes up to an hour, and `--peers` can leave it out")
+            run([DRIVERS / "install.sh", self.folder / "peers", peer], limit=4 * 3600)
+
+    def ours(
+        self,
+        row: Row,
+        settings: Settings,
+        ranks: int | None = None,
+        limit: float = 7200,
+        through: Sequence[object] = (),
+    ) -> dict[str, Any]:
+        """Return the summary of a checked run, with one thread a rank. Each rank is started `through` a command."""
+        case, values, result = self.case(row.matrix), self.values(row), self.folder / "result"
+        window: Settings
+        if row.first == 1 and row.last:
+            window = {"window.lowest": row.last}
+        else:
+            lower, upper = between(values, row.first - 1, row.last or len(values))
+            window = {"window.interval": [lower, upper if row.last else BEYOND_ALL]}
+        launch = ["mpirun", "-n", ranks or self.cores, *through, self.program]
+        summary = solve(launch, case, {**window, **settings}, result, ONE_THREAD, limit)
+        check(result, case, slice(row.first - 1, row.last))
+        note(f"{row.matrix}: bseslice {settings or ''} {seconds(summary):.2f} s")
+        return summary
+
+    @cached_property
+    def kernels(self) -> dict[str, str]:
+        """The OpenBLAS kernels that bseslice picks, from a run on a small matrix."""
+        water = ROOT / "tests" / "data" / "water"
+        return kernels_of(solve([self.program], water, {"window.lowest": 1}, self.folder / "result"))
+
+    @property
+    def threaded(self) -> dict[str, str]:
+        """The environment of a program that runs as one process on all cores."""
+        return {**self.kernels, "OPENBLAS_NUM_THREADS": str(self.cores)}
+
+    def peer(self, peer: str, row: Row, arguments: str) -> float:
+        """Return the seconds of a peer's solve alone."""
+        case, m, peers = self.case(row.matrix), len(self.values(row)), self.folder / "peers"
+        last, mpirun = row.last or m, ["mpirun", "-n", self.cores]
+        commands: dict[str, list[object]] = {
+            "slepc": [*mpirun, peers / "slepc/bin/python", DRIVERS / "time_slepc.py", case, last],
+            "elpa": [*mpirun, peers / "time_elpa", m, last - row.first + 1],
+            "lapack": [sys.executable, DRIVERS / "time_lapack.py", case, row.first, last],
+        }
+        environment = self.threaded if peer == "lapack" else {**self.kernels, **ONE_THREAD}
+        printed = run([*commands[peer], *arguments.split()], environment).stdout
+        found = re.search(r"^([\d.]+) s(?:, error (\S+))?$", printed, re.MULTILINE)
+        if not found or not float(found[2] or 0) <= PEER_ERROR:
+            raise Failed(f"{peer} {arguments} gave no right answer for {row.matrix}: {printed}")
+        note(f"{row.matrix}: {peer} {arguments} {found[0]}")
+        return float(found[1])
+
+    def dgemm(self) -> float:
+        """Return the flops a second of DGEMM on all cores."""
+        return float(run([sys.executable, DRIVERS / "time_dgemm.py"], self.threaded).stdout)
