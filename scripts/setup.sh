@@ -85,8 +85,8 @@ set_up_build() {
 set_up_lint() {
     has shellcheck || install_packages shellcheck
     { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1 || rustup component add rustfmt clippy
-    # Pinned, so that a new rule does not fail old code.
-    install_python ruff==0.17.8 mypy==2.5.0
+    # Pinned, so that a new rule does not fail old code. mypy reads the types of matplotlib.
+    install_python ruff==0.17.8 mypy==2.5.0 matplotlib
 }
 
 for part in "$@"; do

@@ -26,7 +26,7 @@ fn the_other_commented_configs_solve() {
     let expected = [water.eigenvalues[..12].to_vec(), silicon.between(0.12, 0.30)];
     for ((name, case), expected) in [("water", water), ("paper-method", silicon)].into_iter().zip(expected) {
         let (work, config) = (Workspace::new(&case), repository().join(format!("configs/{name}.toml")));
-        work.run(2, &["solve", config.to_str().unwrap(), "--set", "output.directory=result"]).expect_code(0);
+        work.run(1, &["solve", config.to_str().unwrap(), "--set", "output.directory=result"]).expect_code(0);
         work.check(&expected);
     }
 }
