@@ -9,6 +9,7 @@ The format `yambo` needs the package netCDF4, and runs only when it is named.
 
 import argparse
 import itertools
+import resource
 import shutil
 import subprocess
 import tempfile
@@ -98,17 +99,25 @@ def write_matrix(folder: Path, name: str, order: int) -> tuple[list[Path], str]:
     return [folder / "r", folder / "c"], 'r = "r"\nc = "c"\nscalar = "complex128"'
 
 
-def copy_seconds(files: list[Path]) -> float:
-    start = time.perf_counter()
+def copy_seconds(files: list[Path], processor_time: bool) -> float:
+    def clock() -> float:
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) if processor_time else time.perf_counter()
+
+    start = clock()
     for file in files:
         subprocess.run(["cp", "--reflink=never", file, file.with_suffix(".copy")], check=True)
-    seconds = time.perf_counter() - start
+    seconds = clock() - start
     for file in files:
         file.with_suffix(".copy").unlink()
     return seconds
 
 
-def read_seconds(command: list[str], folder: Path) -> float:
+def read_seconds(command: list[str], folder: Path, processor_time: bool) -> float:
+    def clock(pid: int) -> float:
+        if processor_time:
+            return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
+        return time.perf_counter()
+
     shutil.rmtree(folder / "result", ignore_errors=True)
     start, log = 0.0, ""
     with subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as run:
@@ -117,9 +126,9 @@ def read_seconds(command: list[str], folder: Path) -> float:
             for line in run.stderr:
                 log += line
                 if "reading the matrix" in line:
-                    start = time.perf_counter()
+                    start = clock(run.pid)
                 elif "symmetrised" in line or "transition energies are read" in line:
-                    return time.perf_counter() - start
+                    return clock(run.pid) - start
         finally:
             # mpirun passes a termination on to its ranks; a lone rank would first finish its step.
             run.terminate() if command[0] == "mpirun" else run.kill()
@@ -134,7 +143,10 @@ def main() -> None:
     parser.add_argument("--ranks", type=int, nargs="+", default=[1])
     parser.add_argument("--formats", nargs="+", choices=[*WRITERS, "yambo"], default=list(WRITERS))
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--processor-time", action="store_true", help="in place of wall time, for a busy machine")
     args = parser.parse_args()
+    if args.processor_time and args.ranks != [1]:
+        parser.error("processor time is measured for one rank only, since ranks spin while they wait")
     for name in args.formats:
         with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
             folder = Path(scratch)
@@ -145,7 +157,10 @@ def main() -> None:
             size = sum(file.stat().st_size for file in files)
             for ranks in args.ranks:
                 command = (["mpirun", "-n", str(ranks)] if ranks > 1 else []) + [args.program, "solve", str(config)]
-                runs = [(copy_seconds(files), read_seconds(command, folder)) for _ in range(args.runs)]
+                runs = [
+                    (copy_seconds(files, args.processor_time), read_seconds(command, folder, args.processor_time))
+                    for _ in range(args.runs)
+                ]
                 copy, read = np.min(runs, axis=0)
                 print(f"{name:7} {size / 1e6:6.0f} MB, {ranks} rank(s): ", end="")
                 print(f"read {read:.2f} s, copy {copy:.2f} s, ratio {read / copy:.1f}", flush=True)

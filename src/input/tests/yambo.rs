@@ -28,14 +28,14 @@ fn h_has_the_eigenvectors_that_yambo_found() {
         assert!(residual(comm, &single(folder.join("ndb.BS_PAR_Q1")), &values[..4], &vectors) < 1e-14);
 
         let Some(cases) = cases else { return };
-        // A conjugated block leaves a residual of 1e-3. Single precision leaves what Yambo's own solver does.
+        // Single precision leaves what Yambo's own solver does.
         for (kernel, vectors, bound) in [
             ("alas_coupling_double", "alas_coupling_double", 1e-14),
             ("alas_tda_double", "alas_tda_double", 1e-14),
             ("alas_coupling", "alas_coupling", 1e-5),
             ("alas_coupling_linear", "alas_coupling", 1e-5),
             ("alas_coupling_v524", "alas_coupling_v524", 1e-5),
-            ("alas_antiresonant_double", "alas_coupling_double", 1e-5),
+            ("alas_antiresonant_double", "alas_coupling_double", 1e-14),
         ] {
             let mut source = single(cases.join(kernel).join("ndb.BS_PAR_Q1"));
             source.options.transition_energies =
