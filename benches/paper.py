@@ -52,10 +52,10 @@ class Lab:
         self.build, self.scratch, self.images, self.thinned = build, scratch, images, thinned
         self.summaries: dict[str, dict[str, Any]] = {}
 
-    def diagonal(self, name: str) -> Path:
+    def diagonal(self, name: str, whole: bool = False) -> Path:
         """Return the folder of sparse, diagonal R and C with one of the paper's spectra."""
-        values, case = make_spectrum.spectrum(name, ORDERS[name]), self.scratch / name
-        if self.thinned and name != "uniform":
+        values, case = make_spectrum.spectrum(name, ORDERS[name]), self.scratch / f"{name}-{whole}"
+        if self.thinned and not whole and name != "uniform":
             values = np.r_[values[:KEPT], values[np.linspace(KEPT, len(values) - 1, SAMPLED).astype(int)]]
         case.mkdir(exist_ok=True)
         np.savetxt(case / "eigenvalues.txt", values, "%.17g")
@@ -203,7 +203,8 @@ def planner(lab: Lab) -> None:
 
     def rows() -> Iterator[list[object]]:
         fixed = [lab.interval("cri3", index) for index in range(10)]
-        planned = [lab.solve(lab.diagonal("cri3"), {"window.lowest": 100, **SI_BSE}, slice(100))]
+        # The planner would take a thinned matrix whole as its search space.
+        planned = [lab.solve(lab.diagonal("cri3", whole=True), {"window.lowest": 100, **SI_BSE}, slice(100))]
         for name, summaries in (("the paper's", fixed), ("the planner's", planned)):
             parts = [part for summary in summaries for part in summary["slices"]]
             used = [", ".join(map(str, sorted({part[key] for part in parts}))) for key in ("degree", "ncv")]
@@ -219,18 +220,20 @@ def restart(lab: Lab) -> None:
     """Products after a relative change of 1e-4, from random vectors and from the earlier result."""
 
     def rows() -> Iterator[list[object]]:
-        for name in published.BY_DEGREE:
-            before, after = lab.dense(name), lab.dense(name, 1e-4)
-            for first, end in ((0, 20), (20, 32)):
-                ends, pairs = between(np.loadtxt(before / "eigenvalues.txt"), first, end), slice(first, end)
-                settings = {"window.interval": ends, **SI_BSE}
-                lab.solve(before, settings, pairs, "earlier")
-                cold = total(lab.solve(after, settings, pairs), "products")
-                start = {"solver.start_from": lab.scratch / "earlier"}
-                warm = total(lab.solve(after, {**settings, **start}, pairs), "products")
-                yield [TITLES[name], f"{first + 1} to {end}", f"{cold:,}", f"{warm:,}", f"{1 - warm / cold:.0%}"]
+        before, after = lab.dense("cri3"), lab.dense("cri3", 1e-4)
+        values = np.loadtxt(before / "eigenvalues.txt")
+        # Two windows end at wide gaps, and the last inside a cluster.
+        for count in (4, 32, 20):
+            settings, pairs = {"window.interval": between(values, 0, count), **SI_BSE}, slice(count)
+            lab.solve(before, settings, pairs, "earlier")
+            cold = total(lab.solve(after, settings, pairs), "products")
+            warm = total(
+                lab.solve(after, {**settings, "solver.start_from": lab.scratch / "earlier"}, pairs), "products"
+            )
+            gap = f"{values[count] / values[count - 1] - 1:.0e}"
+            yield [f"1 to {count}", gap, f"{cold:,}", f"{warm:,}", f"{1 - warm / cold:.0%}"]
 
-    names = ["Spectrum", "Pairs", "From random vectors", "With `start_from`", "Saved"]
+    names = ["Pairs", "Relative gap above", "From random vectors", "With `start_from`", "Saved"]
     print_table("Products after a change of 1e-4", names, rows())
 
 
