@@ -14,6 +14,7 @@ mod kills;
 mod layouts;
 mod long_run;
 mod optics;
+mod paper;
 mod report;
 mod slurm;
 mod stopping;
