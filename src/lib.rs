@@ -53,6 +53,9 @@ mod library;
 mod cli;
 mod config;
 
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod measure;
 #[cfg(test)]
 mod testing;
 

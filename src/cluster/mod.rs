@@ -13,5 +13,7 @@ mod tests;
 mod worker;
 
 pub use job::{Event, Job, Sink, Stage, Start, Store};
+#[cfg(feature = "internals")]
+pub use master::{Master, Order, Request};
 pub use outcome::{Completeness, Outcome, SliceRecord};
 pub use run::{plan, solve};

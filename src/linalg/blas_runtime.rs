@@ -25,7 +25,7 @@ pub fn set_threads(count: usize) {
     }
 }
 
-/// The threads of one BLAS call, which the project's own kernels follow.
+/// The threads of one BLAS call.
 pub fn threads() -> usize {
     [c"MKL_Get_Max_Threads", c"openblas_get_num_threads"].into_iter().find_map(symbol).map_or(1, |address| {
         // SAFETY: both functions take nothing and return an int.

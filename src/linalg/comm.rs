@@ -209,7 +209,7 @@ impl Comm {
 }
 
 /// Polls with growing naps, so that a short wait stays short and a long one takes no core.
-pub(super) fn sleep_until<T>(mut poll: impl FnMut() -> Option<T>) -> T {
+pub fn sleep_until<T>(mut poll: impl FnMut() -> Option<T>) -> T {
     let mut nap = Duration::from_micros(10);
     loop {
         if let Some(answer) = poll() {

@@ -23,6 +23,8 @@ mod tridiagonalize;
 
 pub use buffer::Buffer;
 pub use comm::{Comm, mpi_description};
+#[cfg(feature = "internals")]
+pub use comm::sleep_until;
 pub use cyclic::Cyclic;
 pub use dense::{Mat, View, ViewMut};
 pub use grid::Grid;

@@ -1,0 +1,85 @@
+//! The real planner and the real master, on a cluster that exists only on paper.
+
+use crate::cluster::{Master, Order, Request};
+use crate::error::Result;
+use crate::linalg::{Cyclic, Random, sleep_until};
+use crate::machine::Machine;
+use crate::operator::{Field, Shape, Storage};
+use crate::settings::{Settings, Window};
+use crate::slicing::{Costs, Plan, Planner, Schedule, Survey};
+use std::time::{Duration, Instant};
+
+const RANKS_PER_NODE: usize = 32;
+const MEMORY_PER_NODE: u64 = 512_000_000_000;
+
+/// The standard deviation of a slice's real time from its predicted one, as a share.
+const MISPREDICTION: f64 = 0.15;
+
+/// The master's time to receive a message and answer or log it, and the most that a group sends in a second.
+const MESSAGE_SECONDS: f64 = 20e-6;
+const NEWS_PER_SECOND: f64 = 2.0;
+
+/// A band from 1 to 5 whose density rises as a square root.
+fn band(m: usize) -> Survey {
+    let staircase = (0..=400).map(|step| f64::from(step) / 400.0).map(|x| (1.0 + 4.0 * x, m as f64 * x.powf(1.5)));
+    Survey { floor: 0.0, ceiling: 5.0, staircase: staircase.collect() }
+}
+
+/// The share of a core that a waiting master takes, measured.
+fn waiting_share() -> f64 {
+    let on_core = || std::fs::read_to_string("/proc/thread-self/schedstat").ok()?.split(' ').next()?.parse::<f64>().ok();
+    let (before, start) = (on_core(), Instant::now());
+    sleep_until(|| (start.elapsed() > Duration::from_secs(2)).then_some(()));
+    on_core().zip(before).map_or(f64::NAN, |(after, before)| 1e-9 * (after - before) / start.elapsed().as_secs_f64())
+}
+
+/// Lets the groups ask the master until it dismisses them. Returns when the last one ends, and the messages.
+fn play(plan: &Plan) -> (f64, f64) {
+    let costs: Vec<f64> = plan.slices.iter().map(|slice| slice.predicted_seconds).collect();
+    let errors = Random::new(0, 0).columns(Cyclic::whole(costs.len(), costs.len()), 1);
+    let mut working: Vec<(usize, f64)> = (0..plan.groups.len()).map(|group| (group, 0.0)).collect();
+    let mut master = Master::new(Schedule::new(&costs), &working.iter().map(|group| group.0).collect::<Vec<_>>());
+    let (mut end, mut messages) = (0.0f64, 0.0);
+    while let Some(next) = (0..working.len()).min_by(|&a, &b| working[a].1.total_cmp(&working[b].1)) {
+        let (group, time) = working.swap_remove(next);
+        (end, messages) = (end.max(time), messages + 1.0);
+        if let [(_, Order::Work(task))] = master.answer(group, &Request::Work)[..] {
+            let seconds = costs[task] * (1.0 + MISPREDICTION * errors[[task, 0]]);
+            working.push((group, time + seconds));
+            messages += 2.0 + NEWS_PER_SECOND * seconds;
+        }
+    }
+    (end, messages)
+}
+
+/// A table for the lowest `count` pairs of a dense complex matrix, on 64 to 4,096 ranks.
+pub fn simulate(m: usize, count: usize) -> Result<String> {
+    let shape = Shape { m, field: Field::Complex, coupled: true, storage: Storage::Dense };
+    let (settings, slowness, waiting) = (Settings::new(Window::Lowest(count)), Costs::slowness(), waiting_share());
+    let mut lines = vec![
+        format!("Prediction for the lowest {count} of m = {m}\n"),
+        "| Ranks | Groups | Slices | Method | Seconds | Efficiency | Master's share of one core |".into(),
+        "|---|---|---|---|---|---|---|".into(),
+    ];
+    let mut least_core_seconds = None;
+    for ranks in [64, 256, 1024, 4096] {
+        let machine = Machine { ranks, ranks_per_node: RANKS_PER_NODE, memory_per_node: MEMORY_PER_NODE };
+        let plan = Planner { shape, settings: &settings, machine: &machine, survey: band(m), edges: None }.plan()?;
+        let costs: Vec<f64> = plan.slices.iter().map(|slice| slice.predicted_seconds).collect();
+        let (_, as_planned) = Schedule::new(&costs).play(plan.groups.len(), |slice| costs[slice]);
+        let (as_played, messages) = play(&plan);
+        let seconds = slowness * (plan.predicted_seconds - as_planned + as_played);
+        let efficiency = *least_core_seconds.get_or_insert(seconds * ranks as f64) / (seconds * ranks as f64);
+        let master = if plan.groups.len() > 1 { waiting + messages * MESSAGE_SECONDS / seconds } else { 0.0 };
+        let (groups, slices, last) = (plan.groups.len(), plan.slices.len(), plan.slices[plan.slices.len() - 1]);
+        lines.push(format!(
+            "| {ranks} | {groups} of {} | {slices} | {}, {} | {seconds:.0} | {:.0}% | {:.2}% |",
+            plan.groups[0],
+            last.method,
+            last.filter,
+            100.0 * efficiency,
+            100.0 * master
+        ));
+    }
+    Ok(lines.join("\n"))
+}
