@@ -163,11 +163,11 @@ pub struct Settings {
     pub damping: Option<Damping>,
     /// Pairs in the search space at the start.
     pub ncv: Option<usize>,
-    /// Vectors in a Lanczos block at the start.
+    /// Vectors in a Lanczos block at the start: an even number.
     pub lanczos_block: Option<usize>,
     /// The limit on |Hz - lambda z| / (lambda |z|).
     pub tolerance: f64,
-    /// Iterations, or Lanczos steps, allowed for one slice.
+    /// Iterations allowed for one slice. One of Lanczos is a run of steps.
     pub max_iterations: usize,
     /// Whether to prove the count by inertia.
     pub certify: bool,

@@ -1,8 +1,13 @@
 //! Local column-major matrices, and LAPACK on them.
 
 use super::int;
+use super::kernels::narrow_product;
+use super::simd::Level;
 use crate::error::{Error, Result};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
+
+/// Up to so many columns, BLAS spends as long copying the other factor as multiplying.
+const NARROW: usize = 16;
 
 pub type Mat = Array2<f64>;
 pub type View<'a> = ArrayView2<'a, f64>;
@@ -44,6 +49,9 @@ pub fn entries_mut(a: ViewMut<'_>) -> &mut [f64] {
 pub fn multiply_add(alpha: f64, a: View, b: View, beta: f64, mut c: ViewMut) {
     if a.is_empty() || b.is_empty() {
         return c.mapv_inplace(|entry| if beta == 0.0 { 0.0 } else { beta * entry });
+    }
+    if b.ncols() <= NARROW && a.nrows().min(a.ncols()) > 2 * NARROW && Level::detect() > Level::Portable {
+        return narrow_product(alpha, a, b, beta, c);
     }
     ndarray::linalg::general_mat_mul(alpha, &a, &b, beta, &mut c);
 }
@@ -138,6 +146,26 @@ pub fn solve_transposed(l: View, b: ViewMut) {
     assert!(l.is_square() && l.nrows() == b.nrows());
     // SAFETY: the shapes were just checked.
     unsafe { lapack::dtrtrs(b'L', b'T', b'N', n, columns, entries(l), lead, entries_mut(b), lead, &mut 0) };
+}
+
+/// b = b l^-T, for a lower triangular l without a zero on its diagonal.
+pub fn divide_by_transposed(mut b: ViewMut, l: View) {
+    // By halves, so that nearly all the work is in products.
+    let n = l.nrows();
+    if n <= 8 {
+        for j in 0..n {
+            let (done, mut rest) = b.view_mut().split_at(Axis(1), j);
+            (0..j).for_each(|k| rest.column_mut(0).scaled_add(-l[[j, k]], &done.column(k)));
+            let inverse = l[[j, j]].recip();
+            rest.column_mut(0).mapv_inplace(|entry| entry * inverse);
+        }
+        return;
+    }
+    let half = (n / 2).next_multiple_of(8);
+    let (mut left, mut right) = b.split_at(Axis(1), half);
+    divide_by_transposed(left.view_mut(), l.slice(s![..half, ..half]));
+    multiply_add(-1.0, left.view(), l.slice(s![half.., ..half]).t(), 1.0, right.view_mut());
+    divide_by_transposed(right, l.slice(s![half.., half..]));
 }
 
 /// Inverts a lower triangular matrix without a zero on its diagonal.

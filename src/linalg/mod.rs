@@ -6,9 +6,9 @@ mod comm;
 pub mod complex;
 mod cyclic;
 pub mod dense;
+pub mod elimination;
 mod grid;
 pub mod kernels;
-pub mod ldlt;
 mod mailbox;
 mod matrix;
 mod random;
@@ -22,9 +22,9 @@ mod triangular;
 mod tridiagonalize;
 
 pub use buffer::Buffer;
-pub use comm::{Comm, mpi_description};
 #[cfg(feature = "internals")]
 pub use comm::sleep_until;
+pub use comm::{Comm, mpi_description};
 pub use cyclic::Cyclic;
 pub use dense::{Mat, View, ViewMut};
 pub use grid::Grid;

@@ -77,19 +77,6 @@ pub fn multiply(
     }
 }
 
-/// Overwrites the lower triangle with its Cholesky factor, or gives the first row whose pivot is not positive.
-pub fn cholesky(a: &mut DistMatrix) -> Result<(), usize> {
-    let (descriptor, mut info) = (Descriptor::of(a), 0);
-    // SAFETY: a `DistMatrix` covers its descriptor.
-    unsafe {
-        sys::pdpotrf_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1)
-    };
-    match a.grid.comm.max(f64::from(info.abs())) as usize {
-        0 => Ok(()),
-        row => Err(row - 1),
-    }
-}
-
 /// Turns a Cholesky factor into the lower triangle of the inverse matrix.
 pub fn invert_from_cholesky(a: &mut DistMatrix) -> Result<()> {
     let (descriptor, mut info) = (Descriptor::of(a), 0);
@@ -98,35 +85,6 @@ pub fn invert_from_cholesky(a: &mut DistMatrix) -> Result<()> {
         sys::pdpotri_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1)
     };
     a.grid.comm.agree(check("PDPOTRI", info))
-}
-
-/// Adds factor P P^T to the lower triangle from row and column `from` on. P is a[from.., panel].
-pub(super) fn update_trailing(a: &mut DistMatrix, factor: f64, panel: Range<usize>, from: usize) {
-    assert!(panel.end <= from);
-    if panel.is_empty() || from >= a.rows.len {
-        return;
-    }
-    let (descriptor, data) = (Descriptor::of(a), a.data.as_mut_ptr());
-    let (n, k, corner, column) = (int(a.rows.len - from), int(panel.len()), int(from + 1), int(panel.start + 1));
-    // SAFETY: both parts lie within the matrix, and they do not overlap.
-    unsafe {
-        sys::pdsyrk_(
-            c"L".as_ptr(),
-            c"N".as_ptr(),
-            &n,
-            &k,
-            &factor,
-            data,
-            &corner,
-            &column,
-            descriptor.raw(),
-            &1.0,
-            data,
-            &corner,
-            &corner,
-            descriptor.raw(),
-        );
-    }
 }
 
 #[derive(Clone, Copy)]

@@ -3,6 +3,7 @@
 //! With H = I - tau v v^T and w = tau A v, H A H = A + v w^T - w v^T. The updates of a panel of
 //! columns are kept as V and W on every rank, and applied at once.
 
+use super::elimination::update_lower;
 use super::kernels::skew_columns;
 use super::{Comm, Cyclic, Interrupt, Mat, View, ViewMut, dense};
 use crate::error::Result;
@@ -10,9 +11,6 @@ use ndarray::linalg::general_mat_vec_mul;
 use ndarray::{Array1, s};
 
 const PANEL: usize = 32;
-
-/// Columns in one product of the trailing update: little waste above the diagonal, at BLAS's full rate.
-const UPDATE_WIDTH: usize = 192;
 
 pub struct Tridiagonal {
     /// T[j + 1, j], which is -T[j, j + 1].
@@ -115,16 +113,11 @@ fn trailing_product(a: View, (rows, columns): (Cyclic, Cyclic), from: usize, v: 
 }
 
 /// A[from.., from..] += V W^T - W V^T, on and below the diagonal.
-fn update_trailing(mut a: ViewMut, (rows, columns): (Cyclic, Cyclic), from: usize, panel: &Mat) {
+fn update_trailing(a: ViewMut, (rows, columns): (Cyclic, Cyclic), from: usize, panel: &Mat) {
     let pick = |deal: Cyclic, partner: bool| {
-        let globals: Vec<usize> = deal.globals().collect();
+        let globals: Vec<usize> = deal.globals().skip(deal.local_below(from)).collect();
         let sign = |c: usize| if partner && c % 2 == 1 { -1.0 } else { 1.0 };
         dense::from_fn(globals.len(), panel.ncols(), |i, c| sign(c) * panel[[globals[i], c ^ usize::from(partner)]])
     };
-    let (left, right) = (pick(rows, false), pick(columns, true));
-    for first in (columns.local_below(from)..a.ncols()).step_by(UPDATE_WIDTH) {
-        let (top, strip) = (rows.local_below(columns.global(first)), first..a.ncols().min(first + UPDATE_WIDTH));
-        let (left, right) = (left.slice(s![top.., ..]), right.slice(s![strip.clone(), ..]));
-        dense::multiply_add(1.0, left, right.t(), 1.0, a.slice_mut(s![top.., strip]));
-    }
+    update_lower(a, (rows, columns), from, pick(rows, false).view(), pick(columns, true).view());
 }

@@ -59,7 +59,11 @@ pub fn filter_rate(world: &impl mpi::traits::Communicator, m: usize, columns: us
         format!("local DGEMM of each rank's share: {:.1} GF/s", rate(local)),
         format!("filter with pdgemm: {:.1} GF/s, {:.0}% of that", rate(real), 100.0 * local / real),
         format!("pdgemm is {:.2} times as fast as pzgemm", complex / real),
-        format!("peak memory of a rank beyond the runtime's {:.0} MB: {:.2} times its share", runtime / 1e6, (peak - runtime) / share_bytes),
+        format!(
+            "peak memory of a rank beyond the runtime's {:.0} MB: {:.2} times its share",
+            runtime / 1e6,
+            (peak - runtime) / share_bytes
+        ),
     ]
     .join("\n"))
 }

@@ -27,7 +27,8 @@ fn band(m: usize) -> Survey {
 
 /// The share of a core that a waiting master takes, measured.
 fn waiting_share() -> f64 {
-    let on_core = || std::fs::read_to_string("/proc/thread-self/schedstat").ok()?.split(' ').next()?.parse::<f64>().ok();
+    let on_core =
+        || std::fs::read_to_string("/proc/thread-self/schedstat").ok()?.split(' ').next()?.parse::<f64>().ok();
     let (before, start) = (on_core(), Instant::now());
     sleep_until(|| (start.elapsed() > Duration::from_secs(2)).then_some(()));
     on_core().zip(before).map_or(f64::NAN, |(after, before)| 1e-9 * (after - before) / start.elapsed().as_secs_f64())

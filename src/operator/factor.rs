@@ -4,7 +4,7 @@ use super::Operator;
 use super::dense::{RealForm, shares};
 use crate::error::{Error, Result};
 use crate::linalg::scalapack::{self, Lu, WithLower};
-use crate::linalg::{DistMatrix, Random, Rows, Sweep, Triangular, View, ViewMut};
+use crate::linalg::{DistMatrix, Random, Rows, Sweep, Triangular, View, ViewMut, elimination};
 use ndarray::{Slice, s};
 
 /// Below this share of the largest, an eigenvalue of M is zero within the rounding of the entries.
@@ -38,11 +38,19 @@ impl Factor {
             .map(move |(part, share)| (&self.parts[part], if is_empty { Slice::from(..) } else { share }))
     }
 
-    /// Applies the triangle of a Cholesky factorisation. Collective.
+    /// Whether the real and the imaginary parts have a factor each.
+    pub fn is_split(&self) -> bool {
+        self.split
+    }
+
+    /// Applies the triangle of a Cholesky factorisation. A part that is zero costs nothing. Collective.
     pub fn sweep(&self, sweeps: &[Sweep], mut x: ViewMut) {
         for (part, share) in self.shares(&x) {
             let Part::Packed(triangle) = part else { unreachable!("Cholesky factors are packed") };
-            triangle.apply(sweeps, x.slice_mut(s![share, ..]));
+            let x = x.slice_mut(s![share, ..]);
+            if !self.split || self.rows.comm.any(x.iter().any(|&entry| entry != 0.0)) {
+                triangle.apply(sweeps, x);
+            }
         }
     }
 
@@ -80,8 +88,9 @@ pub fn checked_cholesky(parts: &mut [DistMatrix]) -> Result<()> {
     let comm = parts[0].grid.comm.clone();
     let scale = comm.max(parts.iter().flat_map(DistMatrix::diagonal).fold(0.0, f64::max));
     for part in parts {
-        scalapack::cholesky(part)
-            .map_err(|_| Error::not_definite("its Cholesky factorisation meets a pivot that is not positive"))?;
+        if !elimination::cholesky(part)? {
+            return Err(Error::not_definite("its Cholesky factorisation meets a pivot that is not positive"));
+        }
         let is_suspicious = comm.any(part.diagonal().any(|root| root * root < SUSPICIOUS_PIVOT * scale));
         if is_suspicious && lowest_eigenvalue(part)? < SINGULAR * scale {
             return Err(Error::not_definite("it is singular to working precision"));

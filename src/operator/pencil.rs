@@ -5,7 +5,7 @@ use super::dense::RealForm;
 use super::factor::{Factor, Part, checked_cholesky};
 use super::{Matrix, Operator};
 use crate::error::Result;
-use crate::linalg::ldlt::Ldlt;
+use crate::linalg::elimination::Ldlt;
 use crate::linalg::scalapack::{self, Lu};
 use crate::linalg::{DistMatrix, Interrupt};
 use serde::{Deserialize, Serialize};

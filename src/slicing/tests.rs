@@ -36,14 +36,21 @@ fn plan(m: usize, settings: &Settings, machine: Machine) -> crate::Result<super:
     let shape = Shape { m, field: Field::Complex, coupled: true, storage: Storage::Dense };
     let staircase = (0..=50).map(|step| f64::from(step) / 50.0).map(|x| (1.0 + x, m as f64 * x * x)).collect();
     super::check_settings(settings, &shape, &machine)?;
-    Planner { shape, settings, machine: &machine, survey: Survey { floor: 0.0, ceiling: 2.0, staircase }, edges: None }.plan()
+    Planner { shape, settings, machine: &machine, survey: Survey { floor: 0.0, ceiling: 2.0, staircase }, edges: None }
+        .plan()
 }
 
 #[test]
 fn slices_tile_the_window_at_nearly_equal_cost() {
     let window = Window::Interval(Interval::new(1.1, 1.5).unwrap());
-    let settings = Settings { slicing: Slicing::Count(6), method: Some(Method::SiBse), filter: Some(FilterKind::Chebyshev), ..Settings::new(window) };
-    let slices = plan(4000, &settings, Machine { ranks: 2, ranks_per_node: 2, memory_per_node: 1 << 34 }).unwrap().slices;
+    let settings = Settings {
+        slicing: Slicing::Count(6),
+        method: Some(Method::SiBse),
+        filter: Some(FilterKind::Chebyshev),
+        ..Settings::new(window)
+    };
+    let slices =
+        plan(4000, &settings, Machine { ranks: 2, ranks_per_node: 2, memory_per_node: 1 << 34 }).unwrap().slices;
     assert_eq!((slices.len(), slices[0].lower, slices[5].upper), (6, 1.1, 1.5));
     assert!(slices.windows(2).all(|pair| pair[0].upper == pair[1].lower));
     let mean = slices.iter().map(|slice| slice.predicted_seconds).sum::<f64>() / 6.0;
@@ -56,9 +63,19 @@ fn a_layout_that_overflows_memory_or_an_index_is_avoided_or_refused() {
     let roomy = Machine { ranks: 8, ranks_per_node: 8, memory_per_node: 1 << 42 };
     let settings = Settings { slicing: Slicing::Count(8), ..Settings::new(Window::Lowest(3000)) };
     assert!(plan(30_000, &settings, roomy).unwrap().groups.iter().all(|&size| size > 1));
-    assert!(plan(30_000, &Settings { group_size: Some(1), ..settings.clone() }, roomy).unwrap_err().message().contains("no layout fits"));
+    assert!(
+        plan(30_000, &Settings { group_size: Some(1), ..settings.clone() }, roomy)
+            .unwrap_err()
+            .message()
+            .contains("no layout fits")
+    );
     let tight = Machine { memory_per_node: 40_000_000_000, ..roomy };
     let frugal = plan(30_000, &settings, tight).unwrap();
     assert!(frugal.groups == [8] && frugal.slices.iter().all(|slice| !slice.factors()));
-    assert!(plan(30_000, &Settings { certify: true, ..settings }, tight).unwrap_err().message().contains("dense factorisations"));
+    assert!(
+        plan(30_000, &Settings { certify: true, ..settings }, tight)
+            .unwrap_err()
+            .message()
+            .contains("dense factorisations")
+    );
 }

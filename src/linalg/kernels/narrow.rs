@@ -1,5 +1,9 @@
 //! A few vectors stored row by row, so that one matrix entry meets all of them in one instruction.
 
+use super::Tile;
+use crate::linalg::dense::{self, View, ViewMut};
+use ndarray::{Axis, s};
+
 /// Rows are padded to a multiple of this many doubles: one cache line.
 pub const LANES: usize = 8;
 
@@ -19,4 +23,24 @@ impl Narrow {
         }
         &mut bytemuck::cast_slice_mut(&mut self.0)[..len]
     }
+}
+
+/// Columns of a column-major matrix that are read side by side: as many streams as a processor follows.
+const STREAMS: usize = 16;
+
+/// Rows of the narrow factor that stay in the second cache while a row-major matrix passes.
+const DEPTH: usize = 8192;
+
+/// c = alpha a b + beta c for a large a and a narrow b. It reads a once, where BLAS would copy it first.
+pub fn narrow_product(alpha: f64, a: View, b: View, beta: f64, mut c: ViewMut) {
+    let ((rows, depth), count) = (a.dim(), b.ncols());
+    let (width, mut x_store, mut y_store) = (count.next_multiple_of(LANES), Narrow::default(), Narrow::default());
+    let (x, y) = (x_store.take(depth * width), y_store.take(rows * width));
+    dense::view_mut(x, width, depth).slice_mut(s![..count, ..]).assign(&b.t());
+    let step = if a.strides()[0] == 1 { STREAMS } else { DEPTH };
+    for (a, x) in a.axis_chunks_iter(Axis(1), step).zip(x.chunks(step * width)) {
+        Tile { factor: alpha, a, x, y, width, next: &[] }.multiply();
+    }
+    let sums = dense::view(y, width, rows);
+    c.zip_mut_with(&sums.slice(s![..count, ..]).t(), |c, sum| *c = if beta == 0.0 { *sum } else { beta * *c + sum });
 }

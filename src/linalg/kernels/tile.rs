@@ -1,7 +1,7 @@
 //! One tile of a factor times a narrow block. BLAS would repack the tile in every call.
 
 use super::LANES;
-use crate::linalg::dense::{self, View, ViewMut};
+use crate::linalg::dense::{self, View};
 use crate::linalg::simd::{Lanes, Level, Vectorised, prefetch, run_at};
 
 /// y += factor a x, where x and y are row-major with `width` columns, a multiple of [`LANES`].
@@ -11,7 +11,7 @@ pub struct Tile<'a> {
     pub x: &'a [f64],
     pub y: &'a mut [f64],
     pub width: usize,
-    /// The tile that comes next. It is fetched from memory while this one is multiplied.
+    /// The tile that comes next, if any. It is fetched from memory while this one is multiplied.
     pub next: &'a [f64],
 }
 
@@ -27,8 +27,8 @@ impl Tile<'_> {
         if level > Level::Portable {
             return run_at(level, self);
         }
-        let y: ViewMut = dense::view_mut(self.y, self.width, rows);
-        dense::multiply_add(self.factor, dense::view(self.x, self.width, depth), self.a.t(), 1.0, y);
+        let (x, mut y) = (dense::view(self.x, self.width, depth), dense::view_mut(self.y, self.width, rows));
+        ndarray::linalg::general_mat_mul(self.factor, &x, &self.a.t(), 1.0, &mut y);
     }
 
     /// All rows of `VECTORS` vectors of lanes, `ROWS` at a time.
@@ -49,14 +49,18 @@ impl Tile<'_> {
     fn patch<L: Lanes, const ROWS: usize, const VECTORS: usize>(&mut self, row: usize, column: usize) {
         let (depth, width) = (self.a.ncols(), self.width);
         let (down, across) = (self.a.strides()[0], self.a.strides()[1]);
-        let ahead = self.next.as_ptr().wrapping_add(row * depth);
+        let (ahead, pace) = if self.next.is_empty() {
+            (self.x.as_ptr(), 0)
+        } else {
+            (self.next.as_ptr().wrapping_add(row * depth), ROWS)
+        };
         let mut sums = [[L::splat(0.0); VECTORS]; ROWS];
         // SAFETY: `multiply_at` checked the lengths of x and y against the shape of a. The callers keep
         // row + ROWS within a, and column + VECTORS * L::COUNT within the width.
         unsafe {
             let a = self.a.as_ptr().offset(row as isize * down);
             for k in 0..depth {
-                prefetch(ahead.wrapping_add(k * ROWS));
+                prefetch(ahead.wrapping_add(k * pace));
                 let x = self.x.as_ptr().add(k * width + column);
                 for i in 0..ROWS {
                     let entry = L::splat(*a.offset(i as isize * down + k as isize * across));

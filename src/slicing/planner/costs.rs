@@ -9,10 +9,10 @@ use crate::operator::{Field, Shape, Storage};
 use std::time::Instant;
 
 /// Flops a second of DGEMM on the reference core.
-const DGEMM: f64 = 100e9;
+const DGEMM: f64 = 48e9;
 
 /// Bytes a second that one core streams from memory.
-const STREAM: f64 = 25e9;
+const STREAM: f64 = 15e9;
 
 /// Shares of the DGEMM rate.
 const PRODUCT_SHARE: f64 = 0.9;

@@ -26,15 +26,23 @@ pub fn skirts(slice: &Slice, survey: &Survey) -> Vec<Skirt> {
     let steps = (0..POINTS).map(|point| SPACING.powi(point + 1 - POINTS));
     match slice.filter {
         FilterKind::Chebyshev => {
-            // Jackson's kernel is nearly a Gaussian of width pi / degree in the angle.
-            let angle = |energy: f64| (energy / survey.ceiling).min(1.0).asin();
-            let (from, to, width) =
-                (angle(lower.max(survey.energy_at(0.0)).min(upper)), angle(upper), PI / slice.degree as f64);
-            let gain = |beyond: f64| tail(beyond) - tail(beyond + ((to - from) / width).max(0.01));
-            let energy = |angle: f64| survey.ceiling * angle.clamp(0.0, PI / 2.0).sin();
-            let skirt = |beyond: f64| Skirt {
-                pairs: between(energy(from - beyond * width), energy(to + beyond * width)),
-                ratio: gain(0.0) / gain(beyond).max(SIDE_LOBES * gain(0.0)),
+            // Jackson's kernel is nearly a Gaussian of width pi / (degree + 2) in the angle. It also sees the
+            // band's mirror images: the negative one, and the one beyond the ceiling.
+            let (width, angle) =
+                (PI / (slice.degree + 2) as f64, |energy: f64| (energy / survey.ceiling).min(1.0).asin());
+            let (from, to) = (angle(lower).min(angle(upper) - 0.01 * width), angle(upper));
+            let band = |at: f64| tail((from - at) / width) - tail((to - at) / width);
+            let gain = |at: f64| band(at) - band(-at) + band(PI - at);
+            let (first, last) = (angle(survey.energy_at(0.0)), PI / 2.0);
+            let least = gain(from.max(first).min(to)).min(gain(to));
+            let skirt = |beyond: f64| {
+                let (below, above) = (from - beyond * width, to + beyond * width);
+                let outside = [below, above].into_iter().filter(|at| (first..last).contains(at)).map(gain);
+                let energy = |at: f64| survey.ceiling * at.clamp(0.0, last).sin();
+                Skirt {
+                    pairs: between(energy(below), energy(above)),
+                    ratio: least / outside.fold(SIDE_LOBES * gain(to), f64::max),
+                }
             };
             steps.map(|step| skirt(4.0 * step.sqrt())).collect()
         }
@@ -61,7 +69,7 @@ pub fn skirts(slice: &Slice, survey: &Survey) -> Vec<Skirt> {
     }
 }
 
-/// The tail of the normal distribution beyond z >= 0, to about 1%.
+/// The tail of the normal distribution beyond z, to about 1%.
 fn tail(z: f64) -> f64 {
-    (-z * z / 2.0).exp() / (1.64 * z + (0.76 * z * z + 4.0).sqrt())
+    if z < 0.0 { 1.0 - tail(-z) } else { (-z * z / 2.0).exp() / (1.64 * z + (0.76 * z * z + 4.0).sqrt()) }
 }

@@ -2,8 +2,11 @@
 
 use crate::error::Result;
 use crate::filter::Filter;
-use crate::linalg::{Mat, Sweep, View, dense};
+use crate::linalg::{Mat, Sweep, View, ViewMut, dense};
 use crate::operator::{Factor, Operator, turn};
+
+/// A part of a block that is this small beside the other is what a restart's rounding left of zero.
+const NEGLIGIBLE: f64 = 5e-14;
 
 #[derive(Clone, Copy)]
 pub enum Form<'a> {
@@ -24,12 +27,23 @@ impl<'a> Form<'a> {
         match self {
             Self::HalfVectors { filter, .. } => filter.apply(x, y.view_mut())?,
             Self::Whitened(factor) => {
+                if factor.is_split() {
+                    clear_negligible_part(factor, &mut y);
+                }
                 factor.sweep(&[Sweep::SolveTransposed], y.view_mut());
                 turn(y.view_mut());
                 factor.sweep(&[Sweep::Solve], y.view_mut());
             }
         }
         Ok(y)
+    }
+
+    /// With real R and C, the operator exchanges the real and the imaginary parts. From a real start one of
+    /// them is zero in every block, which halves the work: Lanczos becomes Golub-Kahan bidiagonalisation.
+    pub fn shape_start(&self, start: &mut Mat) {
+        if matches!(self, Self::Whitened(factor) if factor.is_split()) {
+            part(start, 1).fill(0.0);
+        }
     }
 
     /// The matrix of the inner product times x, unless it is the identity. Collective.
@@ -52,5 +66,19 @@ impl<'a> Form<'a> {
             factor.sweep(&[sweep], x.view_mut());
         }
         x
+    }
+}
+
+/// The real (0) or the imaginary (1) parts.
+fn part(x: &mut Mat, which: usize) -> ViewMut<'_> {
+    let first = which.min(x.nrows());
+    x.slice_mut(ndarray::s![first..;2, ..])
+}
+
+fn clear_negligible_part(factor: &Factor, x: &mut Mat) {
+    let mut squares = [0, 1].map(|which| part(x, which).iter().map(|entry| entry * entry).sum::<f64>());
+    factor.rows().comm.sum(&mut squares);
+    for which in (0..2).filter(|&which| squares[which] < NEGLIGIBLE.powi(2) * squares[1 - which]) {
+        part(x, which).fill(0.0);
     }
 }

@@ -35,7 +35,9 @@ impl<'a> Krylov<'a> {
     pub fn new(rows: &'a Rows, form: Form<'a>, deflated: Mat, hint: Mat, random: &mut Random) -> Result<Self> {
         let mut basis = Basis::new(rows, form, deflated);
         let deflated = basis.len;
-        basis.extend(basis.unit_random(random, hint.ncols()) + hint, random)?;
+        let mut start = basis.unit_random(random, hint.ncols()) + hint;
+        form.shape_start(&mut start);
+        basis.extend(start, random)?;
         let projection = dense::zeros(basis.len - deflated, 0);
         Ok(Self { rows, form, basis, deflated, size: 0, projection, coupled_from: 0, steps: 0 })
     }

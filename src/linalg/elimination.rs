@@ -1,0 +1,157 @@
+//! Block elimination of a symmetric matrix, A = L S L^T with S = diag(+-1), on its lower triangle.
+//!
+//! ScaLAPACK has no indefinite factorisation, and its PDSYRK works through a padded copy. So both that
+//! and Cholesky run this loop, whose update is one local DGEMM for each strip of columns.
+
+use super::{Cyclic, DistMatrix, Interrupt, Mat, Triangular, View, ViewMut, dense};
+use crate::error::Result;
+use ndarray::s;
+use serde::{Deserialize, Serialize};
+
+/// Columns in one product of an update: little waste above the diagonal, at BLAS's full rate.
+const STRIP: usize = 256;
+
+/// The factorisation of one diagonal tile.
+#[derive(Serialize, Deserialize)]
+enum Pivot {
+    /// L L^T.
+    Definite(Mat),
+    /// V D V^T, as V |D|^-1/2 and the number of negative values, which come first.
+    Indefinite(Mat, usize),
+}
+
+/// Overwrites the lower triangle with its Cholesky factor. False if a pivot is not positive. Collective.
+pub fn cholesky(a: &mut DistMatrix) -> Result<bool> {
+    let pivot = |tile: View| Ok(dense::cholesky(tile).map(Pivot::Definite));
+    Ok(eliminate(a, pivot, f64::INFINITY, &|| Ok(()))?.is_some())
+}
+
+/// Each diagonal tile is diagonalised, which is the only pivoting. The rows below may therefore grow.
+pub struct Ldlt {
+    /// L, with the inverses of its diagonal tiles in their place.
+    factor: DistMatrix,
+    negatives: Vec<usize>,
+}
+
+impl Ldlt {
+    /// `None` once the square of an entry of L exceeds `growth_limit` times the largest entry of A: the
+    /// backward error is about that ratio times the unit roundoff. Collective.
+    pub fn new(mut a: DistMatrix, growth_limit: f64, interrupt: Interrupt) -> Result<Option<Self>> {
+        let lower =
+            a.columns.globals().enumerate().map(|(j, global)| largest(&a.column(j)[a.rows.local_below(global)..]));
+        let scale = a.grid.comm.max(lower.fold(0.0, f64::max));
+        let pivot = |tile: View| {
+            let (values, mut vectors) = dense::symmetric_eigen(tile)?;
+            dense::scale_columns(vectors.view_mut(), |j| values[j].abs().sqrt().recip());
+            let is_regular = values.iter().all(|value| value.abs() > f64::EPSILON * scale);
+            Ok(is_regular.then(|| Pivot::Indefinite(vectors, values.partition_point(|&value| value < 0.0))))
+        };
+        Ok(eliminate(&mut a, pivot, growth_limit * scale, interrupt)?.map(|negatives| Self { factor: a, negatives }))
+    }
+
+    /// The number of negative eigenvalues of A, by Sylvester's law.
+    pub fn negative_count(&self) -> usize {
+        self.negatives.iter().sum()
+    }
+
+    /// Collective.
+    pub fn pack(self) -> Result<Triangular> {
+        Triangular::from_inverted_diagonal(self.factor, self.negatives)
+    }
+}
+
+/// The negative pivots of each tile, unless one has no pivot or the square of an entry of L exceeds `limit`.
+fn eliminate(
+    a: &mut DistMatrix,
+    pivot: impl Fn(View) -> Result<Option<Pivot>>,
+    limit: f64,
+    interrupt: Interrupt,
+) -> Result<Option<Vec<usize>>> {
+    let (grid, rows, columns) = (a.grid.clone(), a.rows, a.columns);
+    let mut all_negatives = Vec::new();
+    for k in 0..rows.blocks() {
+        interrupt()?;
+        let span = rows.span(k);
+        let (own_rows, own_columns) = (rows.local_range(span.clone()), columns.local_range(span.clone()));
+        let (owner, tile) =
+            (k % rows.parts + rows.parts * (k % columns.parts), s![own_rows.clone(), own_columns.clone()]);
+        let Some(pivot) = grid.comm.on_rank(owner, || pivot(a.local().slice(tile)))? else { return Ok(None) };
+        let (stored, negatives) = match &pivot {
+            Pivot::Definite(l) => (l.view(), 0),
+            Pivot::Indefinite(inverse, negatives) => (inverse.t(), *negatives),
+        };
+        let sign = |j: usize| if j < negatives { -1.0 } else { 1.0 };
+        if grid.comm.rank() == owner {
+            a.local_mut().slice_mut(tile).assign(&stored);
+        }
+        let mut panel = dense::zeros(rows.local_len() - own_rows.end, span.len());
+        if !own_columns.is_empty() {
+            let mut below = a.local_mut().slice_move(s![own_rows.end.., own_columns]);
+            match &pivot {
+                Pivot::Definite(l) => {
+                    panel.assign(&below);
+                    dense::divide_by_transposed(panel.view_mut(), l.view());
+                }
+                Pivot::Indefinite(inverse, _) => {
+                    dense::multiply_add(1.0, below.view(), inverse.view(), 0.0, panel.view_mut());
+                    dense::scale_columns(panel.view_mut(), sign);
+                }
+            }
+            below.assign(&panel);
+        }
+        if limit.is_finite() && grid.comm.any(largest(dense::entries(panel.view())).powi(2) > limit) {
+            return Ok(None);
+        }
+        grid.along_row.broadcast(k % columns.parts, dense::entries_mut(panel.view_mut()));
+        let mut across = for_my_columns(a, span.end, panel.view());
+        dense::scale_columns(across.view_mut(), |j| -sign(j));
+        update_lower(a.local_mut(), (rows, columns), span.end, panel.view(), across.view());
+        all_negatives.push(negatives);
+    }
+    Ok(Some(all_negatives))
+}
+
+/// From a panel's rows at my rows from `from` on, its rows at my columns. `from` begins a block.
+fn for_my_columns(a: &DistMatrix, from: usize, panel: View) -> Mat {
+    let (rows, columns, comm) = (a.rows, a.columns, &a.grid.along_column);
+    let (top, left, width) = (rows.local_below(from), columns.local_below(from), panel.ncols());
+    let mut across = dense::zeros(columns.local_len() - left, width);
+    for sender in 0..rows.parts {
+        let blocks = || columns.runs().filter(|(_, span)| span.start >= from && rows.owner(span.start) == sender);
+        let mut packed = Vec::new();
+        for (_, span) in blocks().filter(|_| sender == rows.part) {
+            let tile = panel.slice(s![rows.local_below(span.start) - top..rows.local_below(span.end) - top, ..]);
+            tile.columns()
+                .into_iter()
+                .for_each(|column| packed.extend_from_slice(column.to_slice().expect("column-major")));
+        }
+        packed.resize(blocks().map(|(_, span)| span.len() * width).sum(), 0.0);
+        comm.broadcast(sender, &mut packed);
+        let mut rest = &packed[..];
+        for (local, span) in blocks() {
+            across.slice_mut(s![local - left..local - left + span.len(), ..]).assign(&dense::view(
+                rest,
+                span.len(),
+                width,
+            ));
+            rest = &rest[span.len() * width..];
+        }
+    }
+    across
+}
+
+/// A[from.., from..] += left right^T on and below the diagonal, and on some entries above it. The two
+/// factors have this rank's rows and columns from `from` on.
+pub(super) fn update_lower(mut a: ViewMut, (rows, columns): (Cyclic, Cyclic), from: usize, left: View, right: View) {
+    let (first_row, first_column) = (rows.local_below(from), columns.local_below(from));
+    for start in (first_column..a.ncols()).step_by(STRIP) {
+        let (top, end) = (rows.local_below(columns.global(start)), a.ncols().min(start + STRIP));
+        let (left, right) =
+            (left.slice(s![top - first_row.., ..]), right.slice(s![start - first_column..end - first_column, ..]));
+        dense::multiply_add(1.0, left, right.t(), 1.0, a.slice_mut(s![top.., start..end]));
+    }
+}
+
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| if value.abs() > largest { value.abs() } else { largest })
+}
