@@ -4,8 +4,9 @@
 use super::Series;
 use std::f64::consts::PI;
 
-/// The gain at the slice's upper end. Above 1, so that nothing beyond the cut competes.
-const EDGE_GAIN: f64 = 4.0;
+/// The gain at the slice's upper end. Above 1, so that nothing beyond the cut competes. A higher one
+/// moves the cut outwards, and more unwanted eigenvalues then outgrow the lowest ones.
+const EDGE_GAIN: f64 = 2.5;
 
 /// The series is rounded relative to its peak, so a higher one would drown the slice's upper end.
 const HIGHEST_PEAK: f64 = 1e5;

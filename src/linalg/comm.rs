@@ -14,7 +14,7 @@ use std::time::Duration;
 const MESSAGE_BYTES: usize = 1 << 28;
 
 /// The longest sleep of a rank that waits: short beside a slice, long beside a poll.
-const LONGEST_NAP: Duration = Duration::from_millis(2);
+const LONGEST_NAP: Duration = Duration::from_millis(10);
 
 struct Handle(SimpleCommunicator);
 

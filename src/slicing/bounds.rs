@@ -21,8 +21,8 @@ const MOST_STEPS: usize = 20_000;
 
 /// After so many steps, the extreme Ritz values of a definite matrix of order n are off by at most
 /// this share of its norm.
-pub(super) fn uncertainty(n: usize, steps: usize) -> f64 {
-    ((1.648 * (n as f64).sqrt() / RUN_FAILURE).ln() / (2.0 * steps as f64 - 1.0)).powi(2)
+pub(super) fn uncertainty(n: f64, steps: usize) -> f64 {
+    ((1.648 * n.sqrt() / RUN_FAILURE).ln() / (2.0 * steps as f64 - 1.0)).powi(2)
 }
 
 /// A positive bound below the spectrum, or `None` if K is too near singular to tell. Collective.
@@ -53,7 +53,7 @@ pub fn floor(operator: &dyn Operator, seed: u64) -> Result<Option<f64>> {
             continue;
         }
         next_look += next_look / 4;
-        let slack = if is_exact { SINGULAR / 4.0 } else { uncertainty(rows.reals().len, step) };
+        let slack = if is_exact { SINGULAR / 4.0 } else { uncertainty(rows.reals().len as f64, step) };
         if let Some(floor) = rows.comm.on_leader(|| judge(&diagonals, &besides, slack))? {
             return Ok(Some(floor));
         }

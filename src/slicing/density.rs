@@ -20,7 +20,7 @@ pub const MOST_STEPS: usize = 200;
 /// Room for rounding above a ceiling that is otherwise exact.
 const ROUNDING: f64 = 1e-9;
 
-/// Its floor is 0. `steps` is even, and each costs `RUNS` products. Collective.
+/// Its floor is 0 unless the steps resolve the bottom. `steps` is even, and each costs `RUNS` products. Collective.
 pub fn survey(operator: &dyn Operator, steps: usize, seed: u64) -> Result<Survey> {
     let rows = operator.rows();
     let (mut current, mut previous) = (Random::new(seed, u64::MAX - 1).columns(rows.reals(), RUNS), rows.zeros(RUNS));
@@ -53,18 +53,21 @@ pub fn survey(operator: &dyn Operator, steps: usize, seed: u64) -> Result<Survey
         let next = turned(images.view()) + &previous;
         previous = std::mem::replace(&mut current, next);
     }
-    let slack = if is_exact { 0.0 } else { uncertainty(rows.reals().len, steps / 2) };
+    let slack = |bias: f64| if is_exact { 0.0 } else { uncertainty(bias * rows.reals().len as f64, steps / 2) };
     rows.comm.on_leader(|| summarise(&betas, rows.deal.len as f64, slack))
 }
 
-/// `slack` is the uncertainty of the square of the highest node.
-fn summarise(betas: &[Vec<f64>], m: f64, slack: f64) -> Result<Survey> {
+/// `slack(bias)` is the uncertainty of a squared extreme node, relative to the squared ceiling, where the
+/// start weighs that end `bias` times too little.
+fn summarise(betas: &[Vec<f64>], m: f64, slack: impl Fn(f64) -> f64) -> Result<Survey> {
     let rules = betas.iter().map(|run| quadrature(run)).collect::<Result<Vec<_>>>()?;
     let highest = rules.iter().flatten().map(|&(node, _)| node).fold(0.0, f64::max);
     if rules.iter().any(Vec::is_empty) {
         return Err(Error::not_definite("it is singular to working precision"));
     }
-    let ceiling = highest / (1.0 - slack).sqrt() * (1.0 + ROUNDING);
+    let ceiling = highest / (1.0 - slack(1.0)).sqrt() * (1.0 + ROUNDING);
+    let lowest = rules.iter().map(|rule| rule[0].0).fold(highest, f64::min);
+    let floor = (lowest * lowest - (slack(highest / lowest) + ROUNDING) * ceiling * ceiling).max(0.0).sqrt();
     let stairs: Vec<_> = rules.iter().map(|rule| staircase(rule, ceiling)).collect();
     let mut energies: Vec<f64> = stairs.iter().flatten().map(|&(energy, _)| energy).collect();
     energies.sort_by(f64::total_cmp);
@@ -72,7 +75,7 @@ fn summarise(betas: &[Vec<f64>], m: f64, slack: f64) -> Result<Survey> {
     let total = |energy: f64| stairs.iter().map(|run| interpolate(run, energy, |&point| point)).sum::<f64>();
     let scale = m / total(ceiling);
     Ok(Survey {
-        floor: 0.0,
+        floor,
         ceiling,
         staircase: energies.into_iter().map(|energy| (energy, scale * total(energy))).collect(),
     })

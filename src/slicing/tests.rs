@@ -14,7 +14,7 @@ fn the_bounds_enclose_the_spectrum_and_the_density_counts_it() {
             assert!(bounds::floor(&matrix, 0).unwrap().unwrap() <= values[0]);
             assert!(density::survey(&matrix, density::FEWEST_STEPS, 0).unwrap().ceiling >= highest);
             let survey = density::survey(&matrix, density::MOST_STEPS, 0).unwrap();
-            assert!((highest..1.002 * highest).contains(&survey.ceiling));
+            assert!(survey.floor <= values[0] && (highest..1.002 * highest).contains(&survey.ceiling));
             // Eight random vectors count k eigenvalues to about sqrt(k / 8), and a level is spread over its gaps.
             for k in [m / 4, m / 2, 3 * m / 4] {
                 assert!((survey.count_below(values[k]) - k as f64).abs() < 3.0 + 3.0 * (k as f64 / 8.0).sqrt());

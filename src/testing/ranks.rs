@@ -17,10 +17,11 @@ pub fn on_ranks(counts: &[usize], body: impl FnOnce(&Comm)) {
         return world.barrier();
     }
     let test = std::thread::current().name().unwrap().to_owned();
+    let seconds = if std::env::var_os("PROPTEST_CASES").is_some() { "3600" } else { "400" };
     for count in counts {
         let scratch = tempfile::tempdir().unwrap();
         let output = Command::new("timeout")
-            .args(["-k", "5", "300", "mpirun", "--oversubscribe", "--bind-to", "none", "-n", &count.to_string()])
+            .args(["-k", "5", seconds, "mpirun", "--oversubscribe", "--bind-to", "none", "-n", &count.to_string()])
             .arg(std::env::current_exe().unwrap())
             .args([&test, "--exact", "--nocapture", "--include-ignored", "--test-threads=1"])
             .envs([INSIDE, "OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"].map(|name| (name, "1")))

@@ -23,6 +23,8 @@ pub struct Skirt {
 pub fn skirts(slice: &Slice, survey: &Survey) -> Vec<Skirt> {
     let Slice { lower, upper, .. } = *slice;
     let between = |from: f64, to: f64| survey.count_below(to) - survey.count_below(from);
+    // The guard must assume eigenvalues down to the floor, which the check of definiteness may yet raise.
+    let bottom = survey.floor.max(survey.energy_at(0.0) / 2.0);
     let steps = (0..POINTS).map(|point| SPACING.powi(point + 1 - POINTS));
     match slice.filter {
         FilterKind::Chebyshev => {
@@ -33,7 +35,7 @@ pub fn skirts(slice: &Slice, survey: &Survey) -> Vec<Skirt> {
             let (from, to) = (angle(lower).min(angle(upper) - 0.01 * width), angle(upper));
             let band = |at: f64| tail((from - at) / width) - tail((to - at) / width);
             let gain = |at: f64| band(at) - band(-at) + band(PI - at);
-            let (first, last) = (angle(survey.energy_at(0.0)), PI / 2.0);
+            let (first, last) = (angle(bottom), PI / 2.0);
             let least = gain(from.max(first).min(to)).min(gain(to));
             let skirt = |beyond: f64| {
                 let (below, above) = (from - beyond * width, to + beyond * width);
@@ -48,7 +50,7 @@ pub fn skirts(slice: &Slice, survey: &Survey) -> Vec<Skirt> {
         }
         FilterKind::LowPass => {
             let filter = LowPass::new(upper, survey.ceiling, slice.degree);
-            let least = filter.value(upper).min(filter.value(survey.energy_at(0.0).min(upper)));
+            let least = filter.value(upper).min(filter.value(bottom.min(upper)));
             let skirt = |outer: f64| Skirt { pairs: between(0.0, outer), ratio: least / filter.value(outer).max(1.0) };
             steps.map(|step| skirt(upper + step * (filter.cut() - upper))).collect()
         }

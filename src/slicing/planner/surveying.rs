@@ -38,10 +38,11 @@ pub fn make_plan(matrix: &Matrix, settings: &Settings, machine: &Machine, earlie
         }
     };
     if !plan.slices[0].factors() {
-        plan.survey.floor = bounds::floor(matrix, settings.seed)?.ok_or_else(|| {
+        let floor = bounds::floor(matrix, settings.seed)?.ok_or_else(|| {
             Error::incomplete("the matrix is so nearly singular that products alone cannot show it definite")
                 .help("set `solver.filter = \"shift-invert\"`, whose Cholesky factorisation can")
         })?;
+        plan.survey.floor = plan.survey.floor.max(floor);
     }
     let slowness = comm.on_leader(Costs::slowness);
     plan.predicted_seconds *= slowness;
