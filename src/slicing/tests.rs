@@ -45,16 +45,18 @@ fn slices_tile_the_window_at_nearly_equal_cost() {
     let window = Window::Interval(Interval::new(1.1, 1.5).unwrap());
     let settings = Settings {
         slicing: Slicing::Count(6),
-        method: Some(Method::SiBse),
-        filter: Some(FilterKind::Chebyshev),
+        method: Some(Method::Lanczos),
+        filter: Some(FilterKind::ShiftInvert),
         ..Settings::new(window)
     };
     let slices =
         plan(4000, &settings, Machine { ranks: 2, ranks_per_node: 2, memory_per_node: 1 << 34 }).unwrap().slices;
     assert_eq!((slices.len(), slices[0].lower, slices[5].upper), (6, 1.1, 1.5));
     assert!(slices.windows(2).all(|pair| pair[0].upper == pair[1].lower));
-    let mean = slices.iter().map(|slice| slice.predicted_seconds).sum::<f64>() / 6.0;
-    assert!(slices.iter().all(|slice| (slice.predicted_seconds / mean - 1.0).abs() < 0.25));
+    // The last slice also counts at the window's upper end, and the first at the lower one.
+    let slices = &slices[1..5];
+    let mean = slices.iter().map(|slice| slice.predicted_seconds).sum::<f64>() / 4.0;
+    assert!(slices.iter().all(|slice| (slice.predicted_seconds / mean - 1.0).abs() < 0.05));
 }
 
 #[test]
@@ -69,7 +71,7 @@ fn a_layout_that_overflows_memory_or_an_index_is_avoided_or_refused() {
             .message()
             .contains("no layout fits")
     );
-    let tight = Machine { memory_per_node: 40_000_000_000, ..roomy };
+    let tight = Machine { memory_per_node: 48_000_000_000, ..roomy };
     let frugal = plan(30_000, &settings, tight).unwrap();
     assert!(frugal.groups == [8] && frugal.slices.iter().all(|slice| !slice.factors()));
     assert!(

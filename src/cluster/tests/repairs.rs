@@ -64,3 +64,28 @@ fn a_slice_that_does_not_converge_is_named_and_the_others_are_kept() {
         assert!(failure.message().starts_with("slice 2 of 2") && failure.to_string().contains("solver.max_iterations"));
     });
 }
+
+#[test]
+fn pairs_that_the_last_step_unlocks_are_converged_again() {
+    on_ranks(&[1], |world| {
+        // Slow convergence locks a level's members just at the tolerance, and mixing them lifts some above it.
+        let levels = [0.7, 0.75, 0.750_01, 0.83].into_iter().flat_map(|level| [level; 9]);
+        let case =
+            Kind::TammDancoff.case(&levels.chain((0..40).map(|j| 0.3 + 0.009 * f64::from(j))).collect::<Vec<_>>(), 4);
+        let mut unlocks = 0;
+        for seed in 0..12 {
+            let (method, filter) = (Some(Method::SiBse), Some(FilterKind::None));
+            let settings = Settings {
+                method,
+                filter,
+                seed,
+                ncv: Some(42),
+                slicing: Slicing::Count(1),
+                ..Settings::new(interval(0.74, 0.76))
+            };
+            let history = &Trial::new(world, &case).succeeds(&settings).outcome.slices[0].history;
+            unlocks += history.windows(2).filter(|pair| pair[1].converged < pair[0].converged).count();
+        }
+        assert!(unlocks > 0, "no run took the path that this test is for");
+    });
+}

@@ -57,7 +57,8 @@ impl Planner<'_> {
         let scale: Vec<(f64, f64)> =
             [lower].into_iter().chain(inner).chain([upper]).map(|energy| (weight(energy), energy)).collect();
         let mut marks: Vec<f64> = (0..=count).map(|cut| weight(upper) * cut as f64 / count as f64).collect();
-        let dearest = |slices: &[Slice]| slices.iter().map(|slice| slice.predicted_seconds).fold(0.0, f64::max);
+        // Least for equal costs, and it also counts against cuts that raise the total.
+        let burden = |slices: &[Slice]| slices.iter().map(|slice| slice.predicted_seconds.powi(2)).sum::<f64>();
         let mut best: Option<Vec<Slice>> = None;
         for _ in 0..if count == 1 { 1 } else { ROUNDS } {
             let mut edges: Vec<f64> = marks.iter().map(|&mark| interpolate(&scale, mark, |&point| point)).collect();
@@ -70,7 +71,7 @@ impl Planner<'_> {
             marks = (0..=count)
                 .map(|cut| interpolate(&spent, spent[count].0 * cut as f64 / count as f64, |&point| point))
                 .collect();
-            if best.as_ref().is_none_or(|best| dearest(&slices) < dearest(best)) {
+            if best.as_ref().is_none_or(|best| burden(&slices) < burden(best)) {
                 best = Some(slices);
             }
         }

@@ -137,7 +137,7 @@ impl<'a> SiBse<'a> {
             residuals(self.rows, values, vectors.view(), ritz.images.view(), self.locked.pairs.vectors.view());
         let open = ritz.pairs.positions(|_, residual| residual > self.lock_at);
         let converged = ritz.filtered(|_, residual| residual <= self.lock_at);
-        self.probes.keep(&open, 0);
+        self.probes.keep(&open);
         self.probed_values.extend(&converged.pairs.values);
         (self.locked, self.active) = (self.locked.joined(&converged), ritz.pairs.select(&open));
         converged.pairs.len()
@@ -156,7 +156,7 @@ impl<'a> SiBse<'a> {
             return Ok(Some(Found { pairs, searched, ncv: self.size(), filtered: self.filtered }));
         }
         self.locked = ritz.filtered(|value, residual| !misses(value, residual));
-        self.probes.keep(&(0..self.active.len()).collect::<Vec<_>>(), missed.len());
+        self.probes.follow(missed.len());
         self.active = self.active.joined(&missed);
         self.lock_at /= 2.0;
         Ok(None)
@@ -202,7 +202,7 @@ impl Iteration for SiBse<'_> {
         } else if doubt < 1.0 || (self.is_whole_space() && open.is_empty()) {
             self.probed_values.retain(|value| (range.0..=range.1).contains(value));
             let needed = self.problem.target.largest_cluster(&self.probed_values) + SPARE_PROBES;
-            if self.is_whole_space() || self.probes.pairs() >= needed {
+            if self.is_whole_space() || self.probes.random_pairs >= needed {
                 return self.finish();
             }
             self.grow_by_half();

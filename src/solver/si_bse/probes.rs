@@ -22,17 +22,14 @@ pub struct Probes {
     /// The logarithm of the product of those thresholds.
     log_divisor: f64,
     steps: f64,
+    pub random_pairs: usize,
 }
 
 impl Probes {
     /// The last `fresh` of `active` pairs are random.
     pub fn new(active: usize, fresh: usize) -> Self {
         let coefficients = dense::from_fn(2 * active, 2 * fresh, |i, j| f64::from(i == j + 2 * (active - fresh)));
-        Self { coefficients, log_divisor: 0.0, steps: 0.0 }
-    }
-
-    pub fn pairs(&self) -> usize {
-        self.coefficients.ncols() / 2
+        Self { coefficients, log_divisor: 0.0, steps: 0.0, random_pairs: fresh }
     }
 
     /// The next images, from F times the active pairs.
@@ -47,10 +44,17 @@ impl Probes {
         self.coefficients = coordinates(rows, active.vectors.view(), images);
     }
 
-    /// Only these of the active pairs stay active, and `more` pairs that hold no image follow them.
-    pub fn keep(&mut self, positions: &[usize], more: usize) {
-        let kept = dense::select_pairs(self.coefficients.t(), positions);
-        self.coefficients = dense::join(kept.view(), dense::zeros(kept.nrows(), 2 * more).view()).reversed_axes();
+    /// Only these of the active pairs stay active.
+    pub fn keep(&mut self, positions: &[usize]) {
+        self.coefficients = dense::select_pairs(self.coefficients.t(), positions).reversed_axes();
+    }
+
+    /// So many locked pairs become active again, behind the others. Their share of the images was dropped
+    /// when they were locked, so each is followed as an image of its own.
+    pub fn follow(&mut self, pairs: usize) {
+        let (old, (rows, columns)) = (&self.coefficients, self.coefficients.dim());
+        let entry = |i, j| old.get((i, j)).copied().unwrap_or(f64::from(i >= rows && i + columns == j + rows));
+        self.coefficients = dense::from_fn(rows + 2 * pairs, columns + 2 * pairs, entry);
     }
 
     /// A bound on what the images hold in `range` beside the locked pairs. Below 1, nothing is missing.
