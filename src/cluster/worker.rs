@@ -109,6 +109,8 @@ impl<'a> Worker<'a> {
             _ => self.search(task, target, &mut log, interrupt)?,
         };
         let mut record = log.record;
+        // A counted window can end short of the shift.
+        record.inertia.retain(|count| (found.searched.0..found.searched.1).contains(&count.shift));
         record.inertia.extend(self.counts(task, &target, &found, interrupt)?);
         record.describe(&found, &target);
         (record.products, record.seconds) = (matrix.products() - products, started.elapsed().as_secs_f64());

@@ -3,7 +3,7 @@
 //! ScaLAPACK has no indefinite factorisation, and its PDSYRK works through a padded copy. So both that
 //! and Cholesky run this loop, whose update is one local DGEMM for each strip of columns.
 
-use super::{Cyclic, DistMatrix, Interrupt, Mat, Triangular, View, ViewMut, dense};
+use super::{Cyclic, DistMatrix, Interrupt, Mat, Triangular, View, ViewMut, dense, eigen};
 use crate::error::Result;
 use ndarray::s;
 use serde::{Deserialize, Serialize};
@@ -41,7 +41,7 @@ impl Ldlt {
             a.columns.globals().enumerate().map(|(j, global)| largest(&a.column(j)[a.rows.local_below(global)..]));
         let scale = a.grid.comm.max(lower.fold(0.0, f64::max));
         let pivot = |tile: View| {
-            let (values, mut vectors) = dense::symmetric_eigen(tile)?;
+            let (values, mut vectors) = eigen::symmetric(tile)?;
             dense::scale_columns(vectors.view_mut(), |j| values[j].abs().sqrt().recip());
             let is_regular = values.iter().all(|value| value.abs() > f64::EPSILON * scale);
             Ok(is_regular.then(|| Pivot::Indefinite(vectors, values.partition_point(|&value| value < 0.0))))

@@ -6,6 +6,7 @@ mod comm;
 pub mod complex;
 mod cyclic;
 pub mod dense;
+pub mod eigen;
 pub mod elimination;
 mod grid;
 pub mod kernels;

@@ -6,7 +6,7 @@
 //! vectors of a bidiagonal matrix of half the order.
 
 use super::tridiagonalize::{Tridiagonal, tridiagonalize};
-use super::{Comm, Cyclic, DistMatrix, Interrupt, Mat, View, dense, scalapack};
+use super::{Comm, Cyclic, DistMatrix, Interrupt, Mat, View, dense, eigen, scalapack};
 use crate::error::Result;
 use std::f64::consts::SQRT_2;
 use std::ops::Range;
@@ -23,7 +23,7 @@ fn pair_entry(row: usize, column: usize, u: impl Fn(usize, usize) -> f64) -> f64
 /// The descending values of a tridiagonal matrix, and its vectors as `pair_entry` wants them.
 fn solve_tridiagonal(below: &[f64]) -> Result<(Vec<f64>, impl Fn(usize, usize) -> f64 + use<>)> {
     let every_other = |first| below.iter().copied().skip(first).step_by(2).collect();
-    let (values, u, vt) = dense::bidiagonal_svd(every_other(0), every_other(1))?;
+    let (values, u, vt) = eigen::bidiagonal_svd(every_other(0), every_other(1))?;
     Ok((
         values,
         move |row: usize, pair: usize| if row.is_multiple_of(2) { vt[[pair, row / 2]] } else { u[[row / 2, pair]] },
@@ -41,7 +41,7 @@ pub fn eigen(w: View, wanted: impl FnOnce(&[f64]) -> usize) -> Result<(Vec<f64>,
     let (values, u) = solve_tridiagonal(&reduced.below)?;
     let mut pairs = dense::from_fn(n, 2 * wanted(&values).min(n / 2), |row, column| pair_entry(row, column, &u));
     if !pairs.is_empty() {
-        dense::apply_reflectors(reflectors.view(), &reduced.scales, pairs.view_mut())?;
+        eigen::apply_reflectors(reflectors.view(), &reduced.scales, pairs.view_mut())?;
     }
     Ok((values, pairs))
 }

@@ -4,7 +4,7 @@
 //! reorthogonalisation, and the bound of Kuczynski and Wozniakowski (1992) says how far off it can be.
 
 use crate::error::{Error, Result};
-use crate::linalg::{Random, dense};
+use crate::linalg::{Random, dense, eigen};
 use crate::operator::{Operator, SINGULAR};
 
 /// Independent recurrences that run side by side. A narrow block costs little more than one vector.
@@ -65,7 +65,7 @@ pub fn floor(operator: &dyn Operator, seed: u64) -> Result<Option<f64>> {
 fn judge(diagonals: &[Vec<f64>], besides: &[Vec<f64>], slack: f64) -> Result<Option<f64>> {
     let (mut lowest, mut highest) = (f64::INFINITY, 0.0f64);
     for (diagonal, beside) in diagonals.iter().zip(besides) {
-        let (low, high) = dense::tridiagonal_extremes(diagonal, beside)?;
+        let (low, high) = eigen::tridiagonal_extremes(diagonal, beside)?;
         (lowest, highest) = (lowest.min(low), highest.max(high));
     }
     if lowest <= SINGULAR * highest {

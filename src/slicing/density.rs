@@ -8,7 +8,7 @@ use super::Survey;
 use super::bounds::{BREAKDOWN, RUNS, uncertainty};
 use super::plan::interpolate;
 use crate::error::{Error, Result};
-use crate::linalg::{Random, dense};
+use crate::linalg::{Random, dense, eigen};
 use crate::operator::{Operator, turned};
 
 /// With fewer steps the ceiling is uncertain by more than a fifth.
@@ -84,7 +84,7 @@ fn summarise(betas: &[Vec<f64>], m: f64, slack: impl Fn(f64) -> f64) -> Result<S
 /// Ascending nodes with their weights. The norm of K weighs each pair by its eigenvalue, which is undone.
 fn quadrature(betas: &[f64]) -> Result<Vec<(f64, f64)>> {
     let every_other = |first| betas.iter().copied().skip(first).step_by(2).collect();
-    let (nodes, _, vt) = dense::bidiagonal_svd(every_other(0), every_other(1))?;
+    let (nodes, _, vt) = eigen::bidiagonal_svd(every_other(0), every_other(1))?;
     let real = nodes.iter().enumerate().rev().filter(|&(_, &node)| node > BREAKDOWN * nodes[0]);
     Ok(real.map(|(j, &node)| (node, vt[[j, 0]].powi(2) / node)).collect())
 }

@@ -2,7 +2,7 @@
 
 use super::form::Form;
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, Random, Rows, View, dense};
+use crate::linalg::{Mat, Random, Rows, View, dense, eigen};
 use ndarray::s;
 use std::ops::Range;
 
@@ -76,7 +76,7 @@ impl<'a> Basis<'a> {
             let removed = self.project(0..self.len, &mut x);
             let images = self.form.metric(x.view());
             let gram = self.rows.gram(x.view(), images.as_ref().unwrap_or(&x).view());
-            let (squares, mut factor) = self.rows.comm.on_leader(|| dense::symmetric_eigen(gram.view()))?;
+            let (squares, mut factor) = self.rows.comm.on_leader(|| eigen::symmetric(gram.view()))?;
             let before = squares[x.ncols() - 1] + removed.columns().into_iter().map(|c| c.dot(&c)).fold(0.0, f64::max);
             let squares = &squares[x.ncols() - width..];
             factor = dense::copy(factor.slice(s![.., x.ncols() - width..]));

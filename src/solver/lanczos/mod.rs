@@ -41,6 +41,10 @@ const THRESHOLD_SLACK: f64 = 1e-9;
 /// The share of the unwanted Ritz pairs that a restart keeps.
 const KEPT_SHARE: f64 = 0.4;
 
+/// After so many restarts, and after twice as many each time, the basis grows by half: a cluster is
+/// being cut apart again and again.
+const PATIENT_RESTARTS: usize = 8;
+
 pub struct Lanczos<'a> {
     problem: Problem<'a>,
     rows: &'a Rows,
@@ -62,6 +66,7 @@ pub struct Lanczos<'a> {
     last_miss: f64,
     /// The steps taken and the largest open residual at the last two looks.
     trend: [(usize, f64); 2],
+    restarts: usize,
     filtered: u64,
 }
 
@@ -88,6 +93,7 @@ impl<'a> Lanczos<'a> {
             threshold_cap: f64::INFINITY,
             last_miss: f64::INFINITY,
             trend: [(0, 0.0); 2],
+            restarts: 0,
             filtered: 0,
         })
     }
@@ -97,6 +103,10 @@ impl<'a> Lanczos<'a> {
         self.ncv = self.ncv.max(2 * self.wanted + 2 * GUARD_PAIRS + 2 * self.block);
         if self.krylov.size + self.krylov.width() > 2 * self.ncv {
             self.krylov.restart(&mut self.found);
+            self.restarts += 1;
+            if self.restarts >= PATIENT_RESTARTS && self.restarts.is_power_of_two() {
+                self.ncv += self.ncv / 2;
+            }
         }
         self.krylov.reserve(2 * self.ncv);
         let share = self.rows.reals().len as f64 / self.rows.comm.size() as f64;
@@ -173,6 +183,15 @@ impl<'a> Lanczos<'a> {
         Ok(rayleigh_ritz(self.problem.operator, vectors)?.pairs)
     }
 
+    /// One true application of the filter. The decomposition holds only to the rounding of the largest
+    /// gain, which is coarse beside a shift near an eigenvalue.
+    fn polish(&mut self, pairs: &Pairs) -> Result<Pairs> {
+        let mut filtered = self.rows.zeros(2 * pairs.len());
+        self.problem.filter.apply(pairs.vectors.view(), filtered.view_mut())?;
+        self.filtered += filtered.ncols() as u64;
+        Ok(rayleigh_ritz(self.problem.operator, filtered)?.pairs)
+    }
+
     /// Begins a new Krylov space beside those of `known` that have converged.
     fn begin_anew(&mut self, known: &Pairs, block: usize) -> Result<()> {
         (self.locked, self.krylov) = begin(&mut self.problem, known, block)?;
@@ -191,9 +210,17 @@ impl<'a> Lanczos<'a> {
             self.threshold_cap = needed;
             return Ok(None);
         }
-        let pairs = all.select(&all.positions(|value, _| (searched.0..=searched.1).contains(&value)));
+        let in_range = |all: &Pairs| all.select(&all.positions(|value, _| (searched.0..=searched.1).contains(&value)));
+        let mut pairs = in_range(&all);
+        let is_held =
+            self.level <= LOWEST_LEVEL || self.krylov.width() == 0 || pairs.largest_residual() > self.last_miss / 2.0;
+        if is_held && pairs.largest_residual() > accuracy.aim {
+            let polished = in_range(&self.polish(&all)?);
+            if polished.len() == pairs.len() && polished.largest_residual() < pairs.largest_residual() {
+                pairs = polished;
+            }
+        }
         let miss = pairs.largest_residual();
-        let is_held = self.level <= LOWEST_LEVEL || self.krylov.width() == 0 || miss > self.last_miss / 2.0;
         if miss <= accuracy.aim || (is_held && miss <= accuracy.tolerance) {
             self.trend[1].1 = miss;
             return Ok(Some(Found { pairs, searched, ncv: self.ncv.min(self.rows.deal.len), filtered: self.filtered }));

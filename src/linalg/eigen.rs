@@ -1,0 +1,176 @@
+//! LAPACK's eigenvalue and singular value problems, on local matrices.
+
+use super::dense::{Mat, View, ViewMut, check, check_finite, copy, entries, entries_mut, from_fn, zeros};
+use super::int;
+use crate::error::Result;
+
+/// Ascending eigenvalues and orthonormal eigenvectors, from the lower triangle.
+pub fn symmetric(a: View) -> Result<(Vec<f64>, Mat)> {
+    let (n, mut vectors) = (a.nrows(), copy(a));
+    let data = entries_mut(vectors.view_mut());
+    check_finite(data)?;
+    let (mut values, mut work, mut iwork) = (vec![0.0; n], vec![0.0; 1 + 70 * n + 2 * n * n], vec![0; 3 + 5 * n]);
+    let (lwork, liwork, mut info) = (int(work.len()), int(iwork.len()), 0);
+    // SAFETY: the matrix is n x n, and the workspaces are at least as long as DSYEVD documents.
+    unsafe {
+        lapack::dsyevd(
+            b'V',
+            b'L',
+            int(n),
+            data,
+            int(n.max(1)),
+            &mut values,
+            &mut work,
+            lwork,
+            &mut iwork,
+            liwork,
+            &mut info,
+        );
+    }
+    check("DSYEVD", info).map(|()| (values, vectors))
+}
+
+/// Descending singular values, U and V^T of an upper bidiagonal matrix.
+pub fn bidiagonal_svd(diagonal: Vec<f64>, mut upper: Vec<f64>) -> Result<(Vec<f64>, Mat, Mat)> {
+    upper.resize(diagonal.len(), 0.0);
+    check_finite(&diagonal).and(check_finite(&upper))?;
+    // Divide and conquer is much faster, but its secular equation can fail on tight clusters.
+    svd_by_division(diagonal.clone(), upper.clone()).or_else(|_| svd_by_rotations(diagonal, upper))
+}
+
+fn svd_by_rotations(mut diagonal: Vec<f64>, mut upper: Vec<f64>) -> Result<(Vec<f64>, Mat, Mat)> {
+    let (n, lead, mut info) = (diagonal.len(), int(diagonal.len().max(1)), 0);
+    let [mut u, mut vt] = [(); 2].map(|()| from_fn(n, n, |i, j| f64::from(i == j)));
+    let (left, right, work) = (entries_mut(u.view_mut()), entries_mut(vt.view_mut()), &mut vec![0.0; 4 * n + 1]);
+    // SAFETY: U and V^T are n x n, the workspace is as DBDSQR documents, and C is not referenced.
+    unsafe {
+        lapack::dbdsqr(
+            b'U',
+            int(n),
+            &[int(n)],
+            &[int(n)],
+            &[0],
+            &mut diagonal,
+            &mut upper,
+            right,
+            lead,
+            left,
+            lead,
+            &mut [0.0],
+            1,
+            work,
+            &mut info,
+        );
+    }
+    check("DBDSQR", info).map(|()| (diagonal, u, vt))
+}
+
+fn svd_by_division(mut diagonal: Vec<f64>, mut upper: Vec<f64>) -> Result<(Vec<f64>, Mat, Mat)> {
+    let n = diagonal.len();
+    let (mut u, mut vt, lead, mut info) = (zeros(n, n), zeros(n, n), int(n.max(1)), 0);
+    let (mut work, mut iwork) = (vec![0.0; 3 * n * n + 4 * n + 1], vec![0; 8 * n + 1]);
+    let (left, right) = (entries_mut(u.view_mut()), entries_mut(vt.view_mut()));
+    // SAFETY: U and V^T are n x n, the workspaces are as DBDSDC documents, and Q and IQ are not referenced.
+    unsafe {
+        lapack::dbdsdc(
+            b'U',
+            b'I',
+            int(n),
+            &mut diagonal,
+            &mut upper,
+            left,
+            lead,
+            right,
+            lead,
+            &mut [0.0],
+            &mut [0],
+            &mut work,
+            &mut iwork,
+            &mut info,
+        );
+    }
+    check("DBDSDC", info).map(|()| (diagonal, u, vt))
+}
+
+/// The lowest and the highest eigenvalue of a symmetric tridiagonal matrix, by bisection.
+pub fn tridiagonal_extremes(diagonal: &[f64], beside: &[f64]) -> Result<(f64, f64)> {
+    let n = diagonal.len();
+    assert!(beside.len() + 1 >= n);
+    check_finite(diagonal).and(check_finite(beside))?;
+    let value = |index: i32| {
+        let (mut values, mut blocks, mut splits, mut info) = (vec![0.0; n], vec![0; n], vec![0; n], 0);
+        // SAFETY: all arrays have the lengths that DSTEBZ documents.
+        unsafe {
+            lapack::dstebz(
+                b'I',
+                b'E',
+                int(n),
+                0.0,
+                0.0,
+                index,
+                index,
+                0.0,
+                diagonal,
+                beside,
+                &mut 0,
+                &mut [0],
+                &mut values,
+                &mut blocks,
+                &mut splits,
+                &mut vec![0.0; 4 * n],
+                &mut vec![0; 3 * n],
+                &mut info,
+            );
+        }
+        check("DSTEBZ", info).map(|()| values[0])
+    };
+    Ok((value(1)?, value(int(n))?))
+}
+
+/// c = Q c, for the reflectors that a tridiagonalisation left below the subdiagonal of `reflectors`.
+pub(super) fn apply_reflectors(reflectors: View, scales: &[f64], c: ViewMut) -> Result<()> {
+    let (n, columns) = c.dim();
+    assert!(reflectors.dim() == (n, n) && scales.len() + 1 >= n);
+    let (mut work, lead, mut info) = (vec![0.0; 64 * (columns + 66)], int(n.max(1)), 0);
+    let lwork = int(work.len());
+    // SAFETY: the shapes were just checked, and the workspace is longer than DORMQR's minimum.
+    unsafe {
+        let (a, c) = (&entries(reflectors)[1..], &mut entries_mut(c)[1..]);
+        lapack::dormqr(
+            b'L',
+            b'N',
+            int(n - 1),
+            int(columns),
+            int(n - 1),
+            a,
+            lead,
+            scales,
+            c,
+            lead,
+            &mut work,
+            lwork,
+            &mut info,
+        );
+    }
+    check("DORMQR", info)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_routes_give_the_singular_triplets_of_a_difference_matrix() {
+        let n = 40;
+        let b = from_fn(n, n, |i, j| f64::from(j == i || j == i + 1));
+        for svd in [svd_by_division, svd_by_rotations] {
+            let (values, u, vt) = svd(vec![1.0; n], vec![1.0; n]).unwrap();
+            for (k, value) in values.iter().enumerate() {
+                assert!(
+                    (value - 2.0 * (std::f64::consts::PI * (k + 1) as f64 / (2 * n + 1) as f64).cos()).abs() < 1e-14
+                );
+                assert!((b.dot(&vt.row(k)) - &u.column(k) * *value).iter().all(|entry| entry.abs() < 1e-13));
+            }
+        }
+    }
+}
