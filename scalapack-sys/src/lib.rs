@@ -32,7 +32,6 @@ unsafe extern "C" {
     pub fn pdtradd_(uplo: Flag, trans: Flag, m: Int, n: Int, alpha: *const f64,
         a: *const f64, ia: Int, ja: Int, desca: Int, beta: *const f64, c: *mut f64, ic: Int, jc: Int, descc: Int);
 
-    pub fn pdpotri_(uplo: Flag, n: Int, a: *mut f64, ia: Int, ja: Int, desca: Int, info: *mut c_int, uplo_len: usize);
     pub fn pdgetrf_(m: Int, n: Int, a: *mut f64, ia: Int, ja: Int, desca: Int, ipiv: *mut c_int, info: *mut c_int);
     pub fn pdgetrs_(trans: Flag, n: Int, nrhs: Int, a: *const f64, ia: Int, ja: Int, desca: Int, ipiv: *mut c_int,
         b: *mut f64, ib: Int, jb: Int, descb: Int, info: *mut c_int, trans_len: usize);

@@ -16,6 +16,11 @@ const MESSAGE_BYTES: usize = 1 << 28;
 /// The longest sleep of a rank that waits: short beside a slice, long beside a poll.
 const LONGEST_NAP: Duration = Duration::from_millis(10);
 
+thread_local! {
+    /// The root's own share of a sum. It is kept, so that the filter's loop allocates nothing.
+    static SUMMANDS: std::cell::RefCell<Vec<f64>> = Default::default();
+}
+
 struct Handle(SimpleCommunicator);
 
 // SAFETY: a communicator is an opaque handle that any thread may use. The master's thread, the only
@@ -133,8 +138,10 @@ impl Comm {
         let target = peers.process_at_rank(int(root));
         for part in data.chunks_mut(MESSAGE_BYTES / size_of::<f64>()) {
             if self.rank == root {
-                let mine = part.to_vec();
-                target.reduce_into_root(&mine[..], part, SystemOperation::sum());
+                SUMMANDS.with_borrow_mut(|mine| {
+                    part[..].clone_into(mine);
+                    target.reduce_into_root(&mine[..], part, SystemOperation::sum());
+                });
             } else {
                 target.reduce_into(&*part, SystemOperation::sum());
             }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 
 /// Up to so many columns, BLAS spends as long copying the other factor as multiplying.
-const NARROW: usize = 16;
+pub const NARROW: usize = 16;
 
 pub type Mat = Array2<f64>;
 pub type View<'a> = ArrayView2<'a, f64>;
@@ -21,10 +21,31 @@ pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) 
     Mat::from_shape_fn((rows, columns).f(), |(i, j)| entry(i, j))
 }
 
+/// Rows that one pass of a strided copy covers, so that both sides stay in the first cache.
+const COPY_ROWS: usize = 64;
+
+/// to = from, in an order that suits parts and transposes of matrices.
+pub fn assign(mut to: ViewMut, from: View) {
+    assert_eq!(to.dim(), from.dim());
+    if to.strides()[0] == 1 && from.strides()[0] == 1 {
+        return to.columns_mut().into_iter().zip(from.columns()).for_each(|(mut to, from)| to.assign(&from));
+    }
+    let (mut to, from) = if to.nrows() < to.ncols() { (to.reversed_axes(), from.reversed_axes()) } else { (to, from) };
+    let (rows, columns) = to.dim();
+    for first in (0..rows).step_by(COPY_ROWS) {
+        for j in 0..columns {
+            for i in first..rows.min(first + COPY_ROWS) {
+                // SAFETY: (i, j) lies within the shape that both have.
+                unsafe { *to.uget_mut((i, j)) = *from.uget((i, j)) };
+            }
+        }
+    }
+}
+
 /// A column-major copy.
 pub fn copy(a: View) -> Mat {
     let mut copy = zeros(a.nrows(), a.ncols());
-    copy.assign(&a);
+    assign(copy.view_mut(), a);
     copy
 }
 

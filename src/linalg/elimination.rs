@@ -1,12 +1,13 @@
 //! Block elimination of a symmetric matrix, A = L S L^T with S = diag(+-1), on its lower triangle.
 //!
-//! ScaLAPACK has no indefinite factorisation, and its PDSYRK works through a padded copy. So both that
-//! and Cholesky run this loop, whose update is one local DGEMM for each strip of columns.
+//! ScaLAPACK has no indefinite factorisation, and its PDSYRK works through a padded copy. So that,
+//! Cholesky and the inverse share one update, which is a local DGEMM for each strip of columns.
 
-use super::{Cyclic, DistMatrix, Interrupt, Mat, Triangular, View, ViewMut, dense, eigen};
+use super::{Comm, Cyclic, DistMatrix, Interrupt, Mat, Triangular, View, ViewMut, dense, eigen};
 use crate::error::Result;
 use ndarray::s;
 use serde::{Deserialize, Serialize};
+use std::ops::Range;
 
 /// Columns in one product of an update: little waste above the diagonal, at BLAS's full rate.
 const STRIP: usize = 256;
@@ -86,10 +87,10 @@ fn eliminate(
         }
         let mut panel = dense::zeros(rows.local_len() - own_rows.end, span.len());
         if !own_columns.is_empty() {
-            let mut below = a.local_mut().slice_move(s![own_rows.end.., own_columns]);
+            let below = a.local_mut().slice_move(s![own_rows.end.., own_columns]);
             match &pivot {
                 Pivot::Definite(l) => {
-                    panel.assign(&below);
+                    dense::assign(panel.view_mut(), below.view());
                     dense::divide_by_transposed(panel.view_mut(), l.view());
                 }
                 Pivot::Indefinite(inverse, _) => {
@@ -97,13 +98,13 @@ fn eliminate(
                     dense::scale_columns(panel.view_mut(), sign);
                 }
             }
-            below.assign(&panel);
+            dense::assign(below, panel.view());
         }
         if limit.is_finite() && grid.comm.any(largest(dense::entries(panel.view())).powi(2) > limit) {
             return Ok(None);
         }
         grid.along_row.broadcast(k % columns.parts, dense::entries_mut(panel.view_mut()));
-        let mut across = for_my_columns(a, span.end, panel.view());
+        let mut across = redeal(&grid.along_column, (rows, columns), span.end..rows.len, panel.view());
         dense::scale_columns(across.view_mut(), |j| -sign(j));
         update_lower(a.local_mut(), (rows, columns), span.end, panel.view(), across.view());
         all_negatives.push(negatives);
@@ -111,33 +112,87 @@ fn eliminate(
     Ok(Some(all_negatives))
 }
 
-/// From a panel's rows at my rows from `from` on, its rows at my columns. `from` begins a block.
-fn for_my_columns(a: &DistMatrix, from: usize, panel: View) -> Mat {
-    let (rows, columns, comm) = (a.rows, a.columns, &a.grid.along_column);
-    let (top, left, width) = (rows.local_below(from), columns.local_below(from), panel.ncols());
-    let mut across = dense::zeros(columns.local_len() - left, width);
-    for sender in 0..rows.parts {
-        let blocks = || columns.runs().filter(|(_, span)| span.start >= from && rows.owner(span.start) == sender);
-        let mut packed = Vec::new();
-        for (_, span) in blocks().filter(|_| sender == rows.part) {
-            let tile = panel.slice(s![rows.local_below(span.start) - top..rows.local_below(span.end) - top, ..]);
-            tile.columns()
-                .into_iter()
-                .for_each(|column| packed.extend_from_slice(column.to_slice().expect("column-major")));
-        }
-        packed.resize(blocks().map(|(_, span)| span.len() * width).sum(), 0.0);
-        comm.broadcast(sender, &mut packed);
-        let mut rest = &packed[..];
-        for (local, span) in blocks() {
-            across.slice_mut(s![local - left..local - left + span.len(), ..]).assign(&dense::view(
-                rest,
-                span.len(),
-                width,
-            ));
-            rest = &rest[span.len() * width..];
+/// Overwrites the lower triangle of a definite matrix with that of minus its inverse, in one symmetric
+/// Gauss-Jordan sweep. Its pivots are Cholesky's: false if one is not positive. Collective.
+pub fn negated_inverse(a: &mut DistMatrix, interrupt: Interrupt) -> Result<bool> {
+    let (grid, rows, columns) = (a.grid.clone(), a.rows, a.columns);
+    for k in 0..rows.blocks() {
+        interrupt()?;
+        let span = rows.span(k);
+        let (own_rows, own_columns) = (rows.local_range(span.clone()), columns.local_range(span.clone()));
+        let (owner, tile) =
+            (k % rows.parts + rows.parts * (k % columns.parts), s![own_rows.clone(), own_columns.clone()]);
+        let Some(l) = grid.comm.on_rank(owner, || dense::cholesky(a.local().slice(tile))) else { return Ok(false) };
+        let mut inverse = dense::copy(l.view());
+        dense::invert_lower(inverse.view_mut());
+        // A panel P becomes P (L L^T)^-1, and the others are updated with P L^-T.
+        let sweep = |panel: Option<ViewMut>, height: usize, comm: &Comm| {
+            let mut half = dense::zeros(height, span.len());
+            if let Some(panel) = panel {
+                dense::assign(half.view_mut(), panel.view());
+                dense::divide_by_transposed(half.view_mut(), l.view());
+                dense::multiply_add(1.0, half.view(), inverse.view(), 0.0, panel);
+            }
+            comm.broadcast(k % comm.size(), dense::entries_mut(half.view_mut()));
+            half
+        };
+        let (mut local, height) = (a.local_mut(), rows.local_len() - own_rows.end);
+        let below = sweep(
+            (!own_columns.is_empty()).then(|| local.slice_mut(s![own_rows.end.., own_columns.clone()])),
+            height,
+            &grid.along_row,
+        );
+        let beside =
+            (!own_rows.is_empty()).then(|| local.slice_mut(s![own_rows.clone(), ..own_columns.start]).reversed_axes());
+        let beside = sweep(beside, own_columns.start, &grid.along_column);
+        let stack = |before: View, after: View, len: usize| {
+            let mut whole = dense::zeros(len, span.len());
+            dense::assign(whole.slice_mut(s![..before.nrows(), ..]), before);
+            dense::assign(whole.slice_mut(s![len - after.nrows().., ..]), after);
+            whole
+        };
+        let above = redeal(&grid.along_row, (columns, rows), 0..span.start, beside.view());
+        let beyond = redeal(&grid.along_column, (rows, columns), span.end..rows.len, below.view());
+        let (left, right) = (
+            stack(above.view(), below.view(), rows.local_len()),
+            stack(beside.view(), beyond.view(), columns.local_len()),
+        );
+        update_lower(local.view_mut(), (rows, columns), 0, (-left).view(), right.view());
+        if grid.comm.rank() == owner {
+            dense::multiply_add(-1.0, inverse.t(), inverse.view(), 0.0, local.slice_mut(tile));
         }
     }
-    across
+    Ok(true)
+}
+
+/// From a panel's rows at my indices of one deal, its rows at my indices of the other. `comm` joins the
+/// owners of the first deal, and the indices are whole blocks within `range`.
+fn redeal(comm: &Comm, (from, to): (Cyclic, Cyclic), range: Range<usize>, panel: View) -> Mat {
+    let (top, mine, width) = (from.local_below(range.start), to.local_range(range.clone()), panel.ncols());
+    let mut dealt = dense::zeros(mine.len(), width);
+    for sender in 0..from.parts {
+        let blocks = || to.runs().filter(|(_, span)| range.contains(&span.start) && from.owner(span.start) == sender);
+        let mut packed = dense::zeros(blocks().map(|(_, span)| span.len()).sum(), width);
+        let places = || {
+            blocks()
+                .scan(0, |at, (local, span)| Some((std::mem::replace(at, *at + span.len()), local - mine.start, span)))
+        };
+        for (at, _, span) in places().filter(|_| sender == from.part) {
+            let first = from.local_below(span.start) - top;
+            dense::assign(
+                packed.slice_mut(s![at..at + span.len(), ..]),
+                panel.slice(s![first..first + span.len(), ..]),
+            );
+        }
+        comm.broadcast(sender, dense::entries_mut(packed.view_mut()));
+        for (at, local, span) in places() {
+            dense::assign(
+                dealt.slice_mut(s![local..local + span.len(), ..]),
+                packed.slice(s![at..at + span.len(), ..]),
+            );
+        }
+    }
+    dealt
 }
 
 /// A[from.., from..] += left right^T on and below the diagonal, and on some entries above it. The two

@@ -77,16 +77,6 @@ pub fn multiply(
     }
 }
 
-/// Turns a Cholesky factor into the lower triangle of the inverse matrix.
-pub fn invert_from_cholesky(a: &mut DistMatrix) -> Result<()> {
-    let (descriptor, mut info) = (Descriptor::of(a), 0);
-    // SAFETY: a `DistMatrix` covers its descriptor.
-    unsafe {
-        sys::pdpotri_(c"L".as_ptr(), &int(a.rows.len), a.data.as_mut_ptr(), &1, &1, descriptor.raw(), &mut info, 1)
-    };
-    a.grid.comm.agree(check("PDPOTRI", info))
-}
-
 #[derive(Clone, Copy)]
 pub enum WithLower {
     MultiplyTransposed,

@@ -52,7 +52,10 @@ impl Spread {
         for (peer, buffer) in self.by_columns.iter().enumerate() {
             let packed = dense::view(buffer, heights.of(peer).local_len(), mine.len());
             for (from, to) in heights.of(peer).runs() {
-                local.slice_mut(s![to.clone(), mine.clone()]).assign(&packed.slice(s![from..from + to.len(), ..]));
+                dense::assign(
+                    local.slice_mut(s![to.clone(), mine.clone()]),
+                    packed.slice(s![from..from + to.len(), ..]),
+                );
             }
         }
     }
@@ -72,7 +75,7 @@ impl Spread {
         for (peer, buffer) in self.by_columns.iter_mut().enumerate() {
             let mut packed = dense::view_mut(buffer, heights.of(peer).local_len(), mine.len());
             for (to, from) in heights.of(peer).runs() {
-                packed.slice_mut(s![to..to + from.len(), ..]).assign(&local.slice(s![from, mine.clone()]));
+                dense::assign(packed.slice_mut(s![to..to + from.len(), ..]), local.slice(s![from, mine.clone()]));
             }
         }
         grid.along_row.exchange_into(&self.by_columns, &mut self.by_rows);

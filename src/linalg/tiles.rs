@@ -59,9 +59,10 @@ impl DistMatrix {
         let mut copy = self.grid.comm.agree(Self::zeros(grid, self.rows.len, self.columns.len, self.rows.block))?;
         let (rows, columns) = (copy.rows, copy.columns);
         self.drain((rows, columns), false, |i, j, tile| {
-            copy.local_mut()
-                .slice_mut(s![rows.local_range(rows.span(i)), columns.local_range(columns.span(j))])
-                .assign(&tile);
+            dense::assign(
+                copy.local_mut().slice_mut(s![rows.local_range(rows.span(i)), columns.local_range(columns.span(j))]),
+                tile,
+            );
         });
         Ok(copy)
     }

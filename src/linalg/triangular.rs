@@ -66,7 +66,10 @@ impl Triangular {
                 return inverted_diagonal[k / rows.parts] = dense::copy(tile);
             }
             let above = rows.local_range(rows.span(k).end..rows.span(i).start).len();
-            dense::view_mut(&mut tiles[starts[k] + above * tile.ncols()..], tile.nrows(), tile.ncols()).assign(&tile);
+            dense::assign(
+                dense::view_mut(&mut tiles[starts[k] + above * tile.ncols()..], tile.nrows(), tile.ncols()),
+                tile,
+            );
         });
         let workspace = RefCell::default();
         Ok(Self { comm, rows, tiles, starts, diagonal: Vec::new(), inverted_diagonal, negatives, workspace })
@@ -79,11 +82,11 @@ impl Triangular {
             let ((height, count), width) = (part.dim(), part.ncols().next_multiple_of(LANES));
             let narrow = narrow.take(height * width);
             narrow.fill(0.0);
-            dense::view_mut(narrow, width, height).slice_mut(s![..count, ..]).assign(&part.t());
+            dense::assign(dense::view_mut(narrow, width, height).slice_mut(s![..count, ..]), part.t());
             for &sweep in sweeps {
                 self.sweep(sweep, narrow, pivot, width);
             }
-            part.assign(&dense::view(narrow, width, height).slice(s![..count, ..]).t());
+            dense::assign(part.view_mut(), dense::view(narrow, width, height).slice(s![..count, ..]).t());
         }
     }
 

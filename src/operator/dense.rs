@@ -42,12 +42,15 @@ pub struct Dense {
     rows: Rows,
     form: Form,
     parts: Vec<DistMatrix>,
+    /// Whether the user named the kernel.
+    is_pblas_only: bool,
     workspace: RefCell<Workspace>,
 }
 
 impl Dense {
     /// Collective.
-    pub fn new(mut blocks: DenseBlocks, kernel: Kernel) -> Result<Self> {
+    pub fn new(mut blocks: DenseBlocks, chosen: Option<Kernel>) -> Result<Self> {
+        let kernel = chosen.unwrap_or(Kernel::Pdgemm);
         if kernel == Kernel::Pzgemm && blocks.shape.field == Field::Real {
             blocks = as_complex(&blocks)?;
         }
@@ -65,7 +68,7 @@ impl Dense {
             }
             (_, Field::Real, _) => Form::Split,
         };
-        Ok(Self { rows, form, parts, workspace: RefCell::default() })
+        Ok(Self { rows, form, parts, is_pblas_only: chosen.is_some(), workspace: RefCell::default() })
     }
 
     pub fn kernel(&self) -> Kernel {
@@ -96,7 +99,7 @@ impl Dense {
     /// Collective.
     pub fn real_form(&self) -> Result<RealForm> {
         let parts = self.parts.iter().map(DistMatrix::try_clone).collect::<Result<_>>()?;
-        Ok(Self { rows: self.rows.clone(), form: self.form, parts, workspace: RefCell::default() }.into_real_form())
+        Ok(Self { rows: self.rows.clone(), parts, workspace: RefCell::default(), ..*self }.into_real_form())
     }
 
     /// y = part x, on the local arrays of the grid. It spoils x.
@@ -128,6 +131,10 @@ impl Operator for Dense {
         let Workspace { spread, x: x_store, y: y_store } = &mut *self.workspace.borrow_mut();
         for (part, share) in shares(self.form == Form::Split, self.parts.len()) {
             let (part, share) = (&self.parts[part], if x.nrows() == 0 { Slice::from(..) } else { share });
+            if !self.is_pblas_only && x.ncols() <= dense::NARROW && part.columns.parts == 1 {
+                multiply_narrow(part, x.slice(s![share, ..]), y.slice_mut(s![share, ..]), y_store);
+                continue;
+            }
             let columns = part.grid.deal_columns(x.ncols(), x.ncols().div_ceil(part.columns.parts).max(1));
             let (height, width, deal) = (part.rows.local_len(), columns.local_len(), (part.rows, columns));
             let (on_grid, image) =
@@ -136,6 +143,18 @@ impl Operator for Dense {
             self.multiply(part, columns, on_grid, image);
             spread.gather(&part.grid, deal, dense::view(image, height, width), 0, y.slice_mut(s![share, ..]));
         }
+    }
+}
+
+/// PDGEMM copies the matrix twice for a narrow block. On a grid of one column, my rows of the symmetric
+/// matrix, transposed, meet just my rows of x.
+fn multiply_narrow(part: &DistMatrix, x: View, mut y: ViewMut, store: &mut Vec<f64>) {
+    let (n, width) = (part.rows.len, x.ncols());
+    let whole = dense::workspace(store, n * width);
+    dense::multiply_add(1.0, part.local().t(), x, 0.0, dense::view_mut(whole, n, width));
+    part.grid.comm.sum(whole);
+    for (local, span) in part.rows.runs() {
+        dense::assign(y.slice_mut(s![local..local + span.len(), ..]), dense::view(whole, n, width).slice(s![span, ..]));
     }
 }
 

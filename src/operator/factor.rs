@@ -4,7 +4,7 @@ use super::Operator;
 use super::dense::{RealForm, shares};
 use crate::error::{Error, Result};
 use crate::linalg::scalapack::{self, Lu, WithLower};
-use crate::linalg::{DistMatrix, Random, Rows, Sweep, Triangular, View, ViewMut, elimination};
+use crate::linalg::{DistMatrix, Interrupt, Random, Rows, Sweep, Triangular, View, ViewMut, elimination};
 use ndarray::{Slice, s};
 
 /// Below this share of the largest, an eigenvalue of M is zero within the rounding of the entries.
@@ -83,20 +83,36 @@ impl Operator for Factor {
     }
 }
 
+fn largest_diagonal(parts: &[DistMatrix]) -> f64 {
+    parts[0].grid.comm.max(parts.iter().flat_map(DistMatrix::diagonal).map(f64::abs).fold(0.0, f64::max))
+}
+
+fn require_definite(has_positive_pivots: bool, is_singular: impl FnOnce() -> Result<bool>) -> Result<()> {
+    if !has_positive_pivots {
+        return Err(Error::not_definite("its Cholesky factorisation meets a pivot that is not positive"));
+    }
+    if is_singular()? { Err(Error::not_definite("it is singular to working precision")) } else { Ok(()) }
+}
+
 /// Overwrites the lower triangle of each part of M with its Cholesky factor, which proves M definite. Collective.
 pub fn checked_cholesky(parts: &mut [DistMatrix]) -> Result<()> {
-    let comm = parts[0].grid.comm.clone();
-    let scale = comm.max(parts.iter().flat_map(DistMatrix::diagonal).fold(0.0, f64::max));
-    for part in parts {
-        if !elimination::cholesky(part)? {
-            return Err(Error::not_definite("its Cholesky factorisation meets a pivot that is not positive"));
-        }
-        let is_suspicious = comm.any(part.diagonal().any(|root| root * root < SUSPICIOUS_PIVOT * scale));
-        if is_suspicious && lowest_eigenvalue(part)? < SINGULAR * scale {
-            return Err(Error::not_definite("it is singular to working precision"));
-        }
-    }
-    Ok(())
+    let scale = largest_diagonal(parts);
+    parts.iter_mut().try_for_each(|part| {
+        require_definite(elimination::cholesky(part)?, || {
+            let is_suspicious = part.grid.comm.any(part.diagonal().any(|root| root * root < SUSPICIOUS_PIVOT * scale));
+            Ok(is_suspicious && lowest_eigenvalue(part)? < SINGULAR * scale)
+        })
+    })
+}
+
+/// The same with minus its inverse, whose trace is about that of a tiny eigenvalue alone. Collective.
+pub(super) fn checked_negated_inverse(parts: &mut [DistMatrix], interrupt: Interrupt) -> Result<()> {
+    let scale = largest_diagonal(parts);
+    parts.iter_mut().try_for_each(|part| {
+        require_definite(elimination::negated_inverse(part, interrupt)?, || {
+            Ok(-part.grid.comm.total(part.diagonal().sum()) * SINGULAR * scale > 1.0)
+        })
+    })
 }
 
 /// An estimate from above for L L^T, by inverse iteration. Sharp where the eigenvalue is tiny.

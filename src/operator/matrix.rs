@@ -33,7 +33,7 @@ impl<'a> Matrix<'a> {
     pub fn new(blocks: Blocks, kernel: Option<Kernel>) -> Result<Self> {
         let shape = blocks.shape();
         let backend = match blocks {
-            Blocks::Dense(dense) => Backend::Dense(Dense::new(dense, kernel.unwrap_or(Kernel::Pdgemm))?),
+            Blocks::Dense(dense) => Backend::Dense(Dense::new(dense, kernel)?),
             Blocks::Sparse(sparse) => Backend::Sparse(Sparse::new(sparse)),
         };
         Ok(Self { shape, backend, products: Cell::new(0) })

@@ -2,11 +2,11 @@
 //! lambda below sigma, so its L S L^T factorisation counts them.
 
 use super::dense::RealForm;
-use super::factor::{Factor, Part, checked_cholesky};
+use super::factor::{Factor, Part, checked_negated_inverse};
 use super::{Matrix, Operator};
 use crate::error::Result;
 use crate::linalg::elimination::Ldlt;
-use crate::linalg::scalapack::{self, Lu};
+use crate::linalg::scalapack::Lu;
 use crate::linalg::{DistMatrix, Interrupt};
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +23,7 @@ pub struct Inertia {
 /// Every method is collective.
 pub struct Pencil<'a> {
     matrix: &'a Matrix<'a>,
-    /// The lower triangle of G, for each part of M.
+    /// The lower triangle of -G, for each part of M.
     mirrored_inverse: Vec<DistMatrix>,
     pub growth_limit: f64,
 }
@@ -32,11 +32,7 @@ impl<'a> Pencil<'a> {
     /// Forms G, at three times the cost of a Cholesky factorisation.
     pub fn new(matrix: &'a Matrix<'a>, interrupt: Interrupt) -> Result<Self> {
         let RealForm { mut parts, split } = matrix.real_form()?;
-        checked_cholesky(&mut parts)?;
-        for part in &mut parts {
-            interrupt()?;
-            scalapack::invert_from_cholesky(part)?;
-        }
+        checked_negated_inverse(&mut parts, interrupt)?;
         // J exchanges the real and the imaginary parts.
         if split {
             parts.reverse()
@@ -49,7 +45,7 @@ impl<'a> Pencil<'a> {
     fn shifted(&self, shift: f64) -> Result<RealForm> {
         let mut form = self.matrix.real_form()?;
         for (part, g) in form.parts.iter_mut().zip(&self.mirrored_inverse) {
-            part.data.iter_mut().zip(g.data.iter()).for_each(|(entry, g)| *entry -= shift * (shift * g));
+            part.data.iter_mut().zip(g.data.iter()).for_each(|(entry, g)| *entry += shift * (shift * g));
         }
         Ok(form)
     }

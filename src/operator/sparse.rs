@@ -107,7 +107,7 @@ impl Operator for Sparse {
             if x.ncols() < LANES {
                 mine.fill(0.0);
             }
-            dense::view_mut(mine, LANES, height).slice_mut(used).assign(&x.t());
+            dense::assign(dense::view_mut(mine, LANES, height).slice_mut(used), x.t());
             for (list, buffer) in self.served.iter().zip(outgoing.iter_mut()) {
                 for (&local, to) in list.iter().zip(buffer.chunks_exact_mut(ENTRY)) {
                     to.copy_from_slice(&mine[ENTRY * local as usize..][..ENTRY]);
@@ -120,7 +120,7 @@ impl Operator for Sparse {
                 at += buffer.len();
             }
             self.matrix.multiply(fetched, mine);
-            y.assign(&dense::view(mine, LANES, height).slice(used).t());
+            dense::assign(y.view_mut(), dense::view(mine, LANES, height).slice(used).t());
         }
     }
 }

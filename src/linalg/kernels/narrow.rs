@@ -31,16 +31,24 @@ const STREAMS: usize = 16;
 /// Rows of the narrow factor that stay in the second cache while a row-major matrix passes.
 const DEPTH: usize = 8192;
 
+thread_local! {
+    /// Kept, so that the filter's loop allocates nothing.
+    static WORKSPACE: std::cell::Cell<[Narrow; 2]> = Default::default();
+}
+
 /// c = alpha a b + beta c for a large a and a narrow b. It reads a once, where BLAS would copy it first.
 pub fn narrow_product(alpha: f64, a: View, b: View, beta: f64, mut c: ViewMut) {
     let ((rows, depth), count) = (a.dim(), b.ncols());
-    let (width, mut x_store, mut y_store) = (count.next_multiple_of(LANES), Narrow::default(), Narrow::default());
+    let (width, [mut x_store, mut y_store]) = (count.next_multiple_of(LANES), WORKSPACE.take());
     let (x, y) = (x_store.take(depth * width), y_store.take(rows * width));
-    dense::view_mut(x, width, depth).slice_mut(s![..count, ..]).assign(&b.t());
+    x.fill(0.0);
+    y.fill(0.0);
+    dense::assign(dense::view_mut(x, width, depth).slice_mut(s![..count, ..]), b.t());
     let step = if a.strides()[0] == 1 { STREAMS } else { DEPTH };
     for (a, x) in a.axis_chunks_iter(Axis(1), step).zip(x.chunks(step * width)) {
         Tile { factor: alpha, a, x, y, width, next: &[] }.multiply();
     }
     let sums = dense::view(y, width, rows);
     c.zip_mut_with(&sums.slice(s![..count, ..]).t(), |c, sum| *c = if beta == 0.0 { *sum } else { beta * *c + sum });
+    WORKSPACE.set([x_store, y_store]);
 }

@@ -18,7 +18,7 @@ const STREAM: f64 = 15e9;
 const PRODUCT_SHARE: f64 = 0.9;
 const FACTOR_SHARE: f64 = 0.7;
 const SOLVE_SHARE: f64 = 0.7;
-const BASIS_SHARE: f64 = 0.4;
+const BASIS_SHARE: f64 = 0.6;
 const SPARSE_SHARE: f64 = 0.4;
 const SMALL_PROBLEM_SHARE: f64 = 0.25;
 
@@ -78,7 +78,7 @@ impl Costs {
     }
 
     /// The share of M that is not zero by its structure: real blocks split it in two.
-    fn filled(&self) -> f64 {
+    pub fn filled(&self) -> f64 {
         if self.shape.field == Field::Real && self.shape.storage == Storage::Dense { 0.5 } else { 1.0 }
     }
 
@@ -148,7 +148,7 @@ impl Costs {
         let n = self.order();
         let streamed = 8.0 * n.powi(3) / 6.0 / (self.ranks * STREAM)
             + n * (2.0 * self.collective(n / 2.0) + 8.0 * 64.0 * n / (2.0 * STREAM));
-        self.factorisation() + self.cubic(6.0, 1.0) + streamed
+        self.factorisation() + self.cubic(10.0, 1.0) + streamed
     }
 
     /// The direct method from the eigenvalues to so many pairs.

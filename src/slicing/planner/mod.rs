@@ -30,6 +30,9 @@ const SIMPLICITY: f64 = 1.1;
 /// From this order on, memory counts for more than keeping the entries of the matrix.
 const IN_PLACE_FROM: usize = 1000;
 
+/// Seconds of one reference core that a count may take without being asked for.
+const CHEAP_COUNT: f64 = 1.0;
+
 pub struct Planner<'a> {
     pub shape: Shape,
     pub settings: &'a Settings,
@@ -49,6 +52,9 @@ impl Planner<'_> {
             for family in FAMILIES {
                 let (mut fastest, mut failures) = (f64::INFINITY, 0);
                 for count in self.slice_counts(groups.len(), family) {
+                    if count == 1 && groups.len() > 1 && self.settings.group_size.is_none() {
+                        continue;
+                    }
                     let Some(slices) = self.slices(count, family, &costs) else { break };
                     let plan = self.assemble(slices, groups.clone(), &costs);
                     least_bytes = least_bytes.min(plan.predicted_bytes);
@@ -132,17 +138,26 @@ impl Planner<'_> {
         }
     }
 
-    /// Whether the run counts eigenvalues at the ends of the window.
+    /// Whether the run counts eigenvalues at the ends of the window. With G at hand that takes two more
+    /// factorisations, which is little beside several slices, but a third more for a single large one.
     pub fn certifies(&self, slices: &[Slice]) -> bool {
-        self.settings.certify
-            || slices.iter().any(|slice| slice.method == Method::Direct || slice.needs_pencil(&self.survey))
+        let is_cheap = slices.len() > 1 || Costs::new(self.shape, self.machine, 1).factorisation() < CHEAP_COUNT;
+        self.settings.certify || slices[0].method == Method::Direct || (self.needs_pencil(slices) && is_cheap)
+    }
+
+    fn needs_pencil(&self, slices: &[Slice]) -> bool {
+        slices.iter().any(|slice| slice.needs_pencil(&self.survey))
     }
 
     /// Whether the Cholesky factor may take the place of the matrix, as nothing else is needed.
     pub fn factors_in_place(&self, slices: &[Slice]) -> bool {
         let is_large_dense = self.shape.storage == Storage::Dense && self.shape.m >= IN_PLACE_FROM;
         let is_one_inverse = matches!(slices, [only] if only.filter == FilterKind::ShiftInvert);
-        is_large_dense && is_one_inverse && !self.certifies(slices) && self.settings.kernel.is_none()
+        is_large_dense
+            && is_one_inverse
+            && !self.certifies(slices)
+            && !self.needs_pencil(slices)
+            && self.settings.kernel.is_none()
     }
 
     /// The least that a family needs, whatever its slices.
@@ -161,6 +176,8 @@ impl Planner<'_> {
         } else if self.certifies(&slices) {
             slices[0].predicted_seconds += f64::from(slices[0].lower > 0.0) * costs.factorisation();
             slices[last].predicted_seconds += costs.factorisation();
+            (costs.pencil(), costs.counting_bytes())
+        } else if self.needs_pencil(&slices) {
             (costs.pencil(), costs.counting_bytes())
         } else if slices[0].factors() {
             (0.0, costs.base_bytes() + costs.dense_bytes() * if self.factors_in_place(&slices) { 0.1 } else { 1.2 })

@@ -16,8 +16,8 @@ const BLOCKS: [usize; 4] = [8, 16, 32, 64];
 const VECTORS_PER_PAIR: f64 = 3.0;
 
 /// Lanczos with the inverse, where no density is known: steps, and half vectors for each wanted pair.
-const BLIND_STEPS: f64 = 45.0;
-const BLIND_VECTORS_PER_PAIR: f64 = 10.0;
+const BLIND_STEPS: f64 = 75.0;
+const BLIND_VECTORS_PER_PAIR: f64 = 6.0;
 
 /// Subspace iteration with the inverse, where no density is known.
 const BLIND_ITERATIONS: f64 = 80.0;
@@ -144,9 +144,11 @@ impl Planner<'_> {
             let ncv = self.settings.ncv.unwrap_or((2.5 * count + 4.0 * width) as usize).min(self.shape.m);
             let size = (2.0 * ncv as f64).max(4.0 * count).min(costs.order());
             let metric = if is_whitened { 0.0 } else { costs.product(width) };
-            let step = self.filtering(&slice, width, costs)
+            // With real blocks, the whitened form skips half of each block.
+            let share = if is_whitened { costs.filled() } else { 1.0 };
+            let step = share * self.filtering(&slice, width, costs)
                 + metric
-                + 3.0 * costs.basis_pass(0.7 * size, width)
+                + 2.0 * costs.basis_pass(0.7 * size, width)
                 + costs.small_problem(width);
             let restart = costs.small_problem(size) + costs.basis_pass(size, 0.6 * size);
             let last_step = self.filtering(&Slice { degree: 1, ..slice }, 2.0 * count, costs)

@@ -29,8 +29,8 @@ const FIRST_LEVEL: f64 = 0.3;
 /// Relative residuals of the filter below this are rounding.
 const LOWEST_LEVEL: f64 = 1e-15;
 
-/// A look at the Ritz pairs costs about this many flops times the cube of the basis size.
-const LOOK_FLOPS: f64 = 4.0;
+/// A look at the Ritz pairs takes as long as so many flops of DGEMM, times the cube and the square of the basis size.
+const LOOK_FLOPS: (f64, f64) = (10.0, 2e3);
 
 /// The steps between two looks cost this many times as much as one look.
 const STEPS_PER_LOOK: f64 = 6.0;
@@ -119,10 +119,10 @@ impl<'a> Lanczos<'a> {
         let needed = self.rows.comm.on_leader(|| needed.max(1.0) as usize);
         let mut flops = 0.0;
         for _ in 0..needed {
-            let width = self.krylov.width();
+            let (width, size) = (self.krylov.width(), self.krylov.size as f64);
             if width == 0
                 || self.krylov.size + width > 2 * self.ncv
-                || flops > STEPS_PER_LOOK * LOOK_FLOPS * (self.krylov.size as f64).powi(3)
+                || flops > STEPS_PER_LOOK * (LOOK_FLOPS.0 * size + LOOK_FLOPS.1) * size * size
             {
                 break;
             }
