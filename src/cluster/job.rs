@@ -17,19 +17,25 @@ pub enum Stage {
     Finished,
 }
 
-/// Keeps the plan and the slices until they are merged.
+/// Keeps the plan and the slices until they are merged. By default, nothing outlasts the run.
 ///
 /// A method that takes `rows` is collective over `rows.comm`, and fails on all its ranks or on none.
 /// Groups call at the same time, for different slices.
 pub trait Store {
     /// The plan of an earlier try. Called on world rank 0 only.
-    fn load_plan(&self) -> Result<Option<Plan>>;
+    fn load_plan(&self) -> Result<Option<Plan>> {
+        Ok(None)
+    }
 
     /// Called on world rank 0 only, before any slice is saved.
-    fn save_plan(&self, plan: &Plan) -> Result<()>;
+    fn save_plan(&self, _plan: &Plan) -> Result<()> {
+        Ok(())
+    }
 
     /// The undamaged finished slices of earlier tries. Collective over `rows.comm`, which is the world.
-    fn finished(&self, rows: &Rows) -> Result<Vec<SliceRecord>>;
+    fn finished(&self, _rows: &Rows) -> Result<Vec<SliceRecord>> {
+        Ok(Vec::new())
+    }
 
     /// Replaces what is kept for slice `record.index` at this stage. Finished supersedes partial.
     fn save(&self, stage: Stage, record: &SliceRecord, rows: &Rows, pairs: &Pairs) -> Result<()>;

@@ -15,6 +15,9 @@ const SHIFT_PLACES: [f64; 4] = [0.5, 0.531_7, 0.457_3, 0.591_1];
 /// Solves are accurate relative to the largest gain, so it may exceed the slice's least only this often.
 const WIDEST_GAIN_RANGE: f64 = 1e4;
 
+/// A narrower slice is taken to be this wide, relatively, so that the shift keeps clear of its eigenvalues.
+const NARROWEST: f64 = 1e-4;
+
 pub struct ShiftInvert<'a> {
     factor: Rc<Factor>,
     shift: f64,
@@ -33,9 +36,10 @@ impl<'a> ShiftInvert<'a> {
         Ok(Self::new(matrix.cholesky()?, 0.0, None, interrupt))
     }
 
-    /// With a shift inside [lower, upper]. One that is unstable or hits an eigenvalue is moved, and
+    /// With a shift inside [lower, upper], or just above a very narrow range. One that is unstable or hits an eigenvalue is moved, and
     /// pivoted LU is the last resort. Collective.
     pub fn inside(pencil: &Pencil, lower: f64, upper: f64, interrupt: Interrupt<'a>) -> Result<Self> {
+        let upper = upper.max(lower * (1.0 + NARROWEST));
         for pivoted in [false, true] {
             for shift in SHIFT_PLACES.map(|place| lower * (upper / lower).powf(place)) {
                 let factored = if pivoted {

@@ -3,7 +3,6 @@
 use crate::cluster::{Sink, SliceRecord, Stage, Store};
 use crate::error::Result;
 use crate::linalg::Rows;
-use crate::slicing::Plan;
 use crate::solver::Pairs;
 use num_complex::Complex64;
 use std::cell::RefCell;
@@ -14,18 +13,6 @@ use std::collections::BTreeMap;
 pub struct MemoryStore(RefCell<BTreeMap<usize, Pairs>>);
 
 impl Store for MemoryStore {
-    fn load_plan(&self) -> Result<Option<Plan>> {
-        Ok(None)
-    }
-
-    fn save_plan(&self, _: &Plan) -> Result<()> {
-        Ok(())
-    }
-
-    fn finished(&self, _: &Rows) -> Result<Vec<SliceRecord>> {
-        Ok(Vec::new())
-    }
-
     fn save(&self, stage: Stage, record: &SliceRecord, _: &Rows, pairs: &Pairs) -> Result<()> {
         if stage == Stage::Finished {
             self.0.borrow_mut().insert(record.index, pairs.clone());

@@ -72,10 +72,8 @@ fn eliminate(
     let mut all_negatives = Vec::new();
     for k in 0..rows.blocks() {
         interrupt()?;
-        let span = rows.span(k);
-        let (own_rows, own_columns) = (rows.local_range(span.clone()), columns.local_range(span.clone()));
-        let (owner, tile) =
-            (k % rows.parts + rows.parts * (k % columns.parts), s![own_rows.clone(), own_columns.clone()]);
+        let (span, owner, own_rows, own_columns) = diagonal_tile(a, k);
+        let tile = s![own_rows.clone(), own_columns.clone()];
         let Some(pivot) = grid.comm.on_rank(owner, || pivot(a.local().slice(tile)))? else { return Ok(None) };
         let (stored, negatives) = match &pivot {
             Pivot::Definite(l) => (l.view(), 0),
@@ -118,10 +116,8 @@ pub fn negated_inverse(a: &mut DistMatrix, interrupt: Interrupt) -> Result<bool>
     let (grid, rows, columns) = (a.grid.clone(), a.rows, a.columns);
     for k in 0..rows.blocks() {
         interrupt()?;
-        let span = rows.span(k);
-        let (own_rows, own_columns) = (rows.local_range(span.clone()), columns.local_range(span.clone()));
-        let (owner, tile) =
-            (k % rows.parts + rows.parts * (k % columns.parts), s![own_rows.clone(), own_columns.clone()]);
+        let (span, owner, own_rows, own_columns) = diagonal_tile(a, k);
+        let tile = s![own_rows.clone(), own_columns.clone()];
         let Some(l) = grid.comm.on_rank(owner, || dense::cholesky(a.local().slice(tile))) else { return Ok(false) };
         let mut inverse = dense::copy(l.view());
         dense::invert_lower(inverse.view_mut());
@@ -163,6 +159,12 @@ pub fn negated_inverse(a: &mut DistMatrix, interrupt: Interrupt) -> Result<bool>
         }
     }
     Ok(true)
+}
+
+/// The indices of the k-th diagonal tile, its rank, and the local rows and columns that have those indices.
+fn diagonal_tile(a: &DistMatrix, k: usize) -> (Range<usize>, usize, Range<usize>, Range<usize>) {
+    let (span, owner) = (a.rows.span(k), k % a.rows.parts + a.rows.parts * (k % a.columns.parts));
+    (span.clone(), owner, a.rows.local_range(span.clone()), a.columns.local_range(span))
 }
 
 /// From a panel's rows at my indices of one deal, its rows at my indices of the other. `comm` joins the

@@ -5,7 +5,6 @@ use crate::error::Result;
 use crate::linalg::{Comm, Mat, Rows, dense};
 use crate::machine::Machine;
 use crate::settings::{FilterKind, Interval, Method, Settings, Slicing, Window};
-use crate::slicing::Plan;
 use crate::solver::Pairs;
 use crate::testing::{Case, Stored, collect};
 use ndarray::Array2;
@@ -51,18 +50,6 @@ pub struct Shelf {
 }
 
 impl Store for Shelf {
-    fn load_plan(&self) -> Result<Option<Plan>> {
-        Ok(None)
-    }
-
-    fn save_plan(&self, _: &Plan) -> Result<()> {
-        Ok(())
-    }
-
-    fn finished(&self, _: &Rows) -> Result<Vec<SliceRecord>> {
-        Ok(Vec::new())
-    }
-
     fn save(&self, stage: Stage, record: &SliceRecord, rows: &Rows, pairs: &Pairs) -> Result<()> {
         let loses = stage == Stage::Finished && self.losses.replace(self.losses.get().saturating_sub(1)) > 0;
         let pairs = pairs.select(&(0..pairs.len()).filter(|&j| !loses || j != pairs.len() / 2).collect::<Vec<_>>());
