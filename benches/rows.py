@@ -25,17 +25,18 @@ class Row:
 
 
 ROWS = {
-    "silicon-10": Row("silicon", 1, 10, {"slepc": ["-eps_ncv 100", "-eps_ncv 200"], "elpa": [""]}),
-    "silicon-100": Row("silicon", 1, 100, {"slepc": ["-eps_ncv 400", "-eps_ncv 600"], "elpa": [""], "lapack": ["gvx"]}),
+    "silicon-10": Row("silicon", 1, 10, {"slepc": ["-eps_ncv 200"], "elpa": [""]}),
+    "silicon-100": Row("silicon", 1, 100, {"slepc": ["-eps_ncv 400"], "elpa": [""], "lapack": ["gvx"]}),
     "silicon-middle": Row("silicon", 1701, 1800, {"elpa": [""], "lapack": ["gvx"]}),
-    "silicon-all": Row("silicon", 1, None, {"lapack": ["evr", "gvd"]}),
+    "silicon-all": Row("silicon", 1, None, {"lapack": ["evr"]}),
     "naphthalene-100": Row("naphthalene", 1, 100, {"lapack": ["gvx", "evr"]}),
-    "cri3-100": Row("cri3", 1, 100, {"slepc": ["-eps_ncv 400", "-eps_ncv 600"], "elpa": [""]}),
-    "dna-100": Row("dna", 1, 100, {"slepc": ["-eps_ncv 400", "-eps_ncv 600"]}),
+    "cri3-100": Row("cri3", 1, 100, {"slepc": ["-eps_ncv 400"], "elpa": [""]}),
+    "dna-100": Row("dna", 1, 100, {"slepc": ["-eps_ncv 400"]}),
 }
 
 # Wide windows for the mode `groups`, each with the settings that both runs share.
 WIDE_ROWS = {
+    "cri3-wide": (Row("cri3-2000", 1, 1000, {}), {"window.slices": 20, "solver.method": "lanczos"}),
     "silicon-wide": (Row("silicon", 1, 1600, {}), {"window.slices": 16, "solver.method": "lanczos"}),
     "dna-wide": (Row("dna", 1, 400, {}), {"window.slices": 8, "solver.filter": "chebyshev"}),
 }

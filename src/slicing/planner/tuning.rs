@@ -22,6 +22,9 @@ const BLIND_VECTORS_PER_PAIR: f64 = 6.0;
 /// Subspace iteration with the inverse, where no density is known.
 const BLIND_ITERATIONS: f64 = 80.0;
 
+/// A search space grows rather than gain less than this in an iteration.
+const LEAST_RATIO: f64 = 1.02;
+
 /// The density is an estimate, so a search space gets this factor and so many pairs more.
 const SPARE: (f64, f64) = (1.1, 6.0);
 
@@ -104,8 +107,10 @@ impl Planner<'_> {
         if !matches!(filter, FilterKind::Chebyshev | FilterKind::LowPass) {
             return vec![0];
         }
+        // Beyond that, one filtered pair costs more products than a basis of the whole space.
+        let highest = HIGHEST_DEGREE.min(2.0 * self.shape.m as f64 + 8.0);
         let ladder = std::iter::successors(Some(5.0), |degree| Some(degree * DEGREE_SPACING))
-            .take_while(|&degree| degree < HIGHEST_DEGREE);
+            .take_while(|&degree| degree < highest);
         let degrees = self
             .settings
             .degree
@@ -177,7 +182,7 @@ impl Planner<'_> {
             Slice { ncv, predicted_seconds: iterations * iteration, ..slice }
         };
         let skirts = if self.survey.staircase.is_empty() { Vec::new() } else { skirts(&slice, &self.survey) };
-        let iterations = |skirt: &Skirt| (self.digits() / skirt.ratio.max(1.0 + 1e-6).ln()).ceil();
+        let iterations = |skirt: &Skirt| (self.digits() / skirt.ratio.max(LEAST_RATIO).ln()).ceil();
         let options = skirts.iter().map(|skirt| sized(skirt.pairs, iterations(skirt)));
         options
             .min_by(|a, b| a.predicted_seconds.total_cmp(&b.predicted_seconds))

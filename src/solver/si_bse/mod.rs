@@ -5,7 +5,7 @@ mod probes;
 
 use super::iteration::Iteration;
 use super::rayleigh_ritz::residuals;
-use super::svqbi::orthonormalize;
+use super::svqbi::{deflate, orthonormalize};
 use super::{Found, Pairs, Problem, Progress, Ritz};
 use crate::error::Result;
 use crate::linalg::{Mat, Rows, dense};
@@ -112,7 +112,7 @@ impl<'a> SiBse<'a> {
         self.problem.target.range(&values.copied().filter(|&value| value > 0.0).collect::<Vec<_>>())
     }
 
-    /// F times the active pairs, and the probes' next images. The whole space needs no filter.
+    /// F times the active pairs, beside the locked ones, and the probes' next images. The whole space needs no filter.
     fn filter(&mut self) -> Result<(Mat, Option<(Mat, Gains)>)> {
         let active = self.active.vectors.view();
         if self.is_whole_space() {
@@ -121,6 +121,7 @@ impl<'a> SiBse<'a> {
         let (mut filtered, threshold) = (self.rows.zeros(active.ncols()), self.threshold(self.likely_range()));
         self.problem.filter.apply(active, filtered.view_mut())?;
         self.filtered += active.ncols() as u64;
+        deflate(self.rows, self.locked.pairs.vectors.view(), filtered.view_mut());
         let norms = self.rows.pair_norms(filtered.view()).into_iter().zip(self.rows.pair_norms(active));
         let gains = norms.map(|(after, before)| after / before / threshold);
         let gains =
@@ -198,7 +199,7 @@ impl Iteration for SiBse<'_> {
         let dropped = size_before - self.size();
         let gains = seen.map(|(_, gains)| gains);
         if dropped > 0 && gains.as_ref().is_none_or(|gains| gains.strongest > SAFE_GAIN_RANGE) {
-            self.grow(dropped.max(FEWEST_FRESH));
+            self.grow(dropped + FEWEST_FRESH);
         } else if doubt < 1.0 || (self.is_whole_space() && open.is_empty()) {
             self.probed_values.retain(|value| (range.0..=range.1).contains(value));
             let needed = self.problem.target.largest_cluster(&self.probed_values) + SPARE_PROBES;
