@@ -69,7 +69,7 @@ impl Costs {
             dense::multiply_add(1.0, a.view(), a.view(), 0.0, c.view_mut());
             start.elapsed().as_secs_f64()
         };
-        (0..4).map(timed).fold(f64::INFINITY, f64::min) * DGEMM / (2.0 * 256f64.powi(3))
+        (0..12).map(timed).fold(f64::INFINITY, f64::min) * DGEMM / (2.0 * 256f64.powi(3))
     }
 
     /// The order of M.
