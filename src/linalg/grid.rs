@@ -11,7 +11,6 @@ pub struct Grid {
     pub along_row: Comm,
     /// The ranks of my process column, by row.
     pub along_column: Comm,
-    system_handle: i32,
     pub(super) context: i32,
 }
 
@@ -27,14 +26,16 @@ impl Grid {
         let (rows, columns) = Self::shape_for(comm.size());
         let communicator = comm.raw().expect("a dense matrix lives on an MPI communicator");
         // SAFETY: the communicator is alive, and has exactly rows * columns ranks.
-        let (system_handle, context) = unsafe {
+        let context = unsafe {
             let handle = scalapack_sys::Csys2blacs_handle(communicator.as_raw());
             let mut context = handle;
             scalapack_sys::Cblacs_gridinit(&mut context, c"C".as_ptr(), int(rows), int(columns));
-            (handle, context)
+            // Grids on one communicator share the handle, and each has its own copy of the communicator.
+            scalapack_sys::Cfree_blacs_system_handle(handle);
+            context
         };
         let (along_row, along_column) = (comm.split(comm.rank() % rows), comm.split(comm.rank() / rows));
-        Rc::new(Self { comm: comm.clone(), along_row, along_column, system_handle, context })
+        Rc::new(Self { comm: comm.clone(), along_row, along_column, context })
     }
 
     /// The deal of a matrix's rows over the process rows.
@@ -50,10 +51,9 @@ impl Grid {
 
 impl Drop for Grid {
     fn drop(&mut self) {
-        // SAFETY: both were made in `new`, and every matrix on the grid holds it alive.
+        // SAFETY: the context was made in `new`, and every matrix on the grid holds it alive.
         unsafe {
             scalapack_sys::Cblacs_gridexit(self.context);
-            scalapack_sys::Cfree_blacs_system_handle(self.system_handle);
         }
     }
 }

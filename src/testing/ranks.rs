@@ -32,6 +32,7 @@ pub fn on_ranks(counts: &[usize], body: impl FnOnce(&Comm)) {
             .unwrap();
         let (out, err) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
         assert!(output.status.success() && out.contains("1 passed"), "on {count} ranks:\n{out}\n{err}");
+        assert!(!err.contains("BLACS WARNING"), "on {count} ranks:\n{err}");
         eprint!("{err}");
     }
 }
