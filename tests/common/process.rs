@@ -44,6 +44,18 @@ pub fn is_alive(id: u32) -> bool {
     status_of(id, "State:").is_some_and(|state| !state.starts_with('Z'))
 }
 
+/// Whether all end within five seconds. mpirun can return while the ranks that it killed are still dying.
+pub fn all_end(ids: &[u32]) -> bool {
+    let deadline = std::time::Instant::now() + std::time::Duration::from_secs(5);
+    while ids.iter().any(|&id| is_alive(id)) {
+        if std::time::Instant::now() > deadline {
+            return false;
+        }
+        std::thread::sleep(POLL);
+    }
+    true
+}
+
 pub fn is_root() -> bool {
     status_of(std::process::id(), "Uid:").is_some_and(|ids| ids.starts_with("0\t"))
 }

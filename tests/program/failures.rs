@@ -1,6 +1,6 @@
 //! A full disk, an unwritable folder, and a rank that fails alone.
 
-use crate::common::{PROGRAM, Run, Running, is_alive, is_root, limited, signal, skip_without, snapshot};
+use crate::common::{PROGRAM, Run, Running, all_end, is_root, limited, signal, skip_without, snapshot};
 use crate::long_run::{LongRun, SLICES};
 use std::fs::Permissions;
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -77,5 +77,5 @@ fn a_crash_of_one_rank_ends_all() {
     signal(processes[4], "ABRT");
     // mpirun passes the signal on as its exit code.
     running.wait().expect_code(128 + 6);
-    assert!(!processes.into_iter().any(is_alive));
+    assert!(all_end(&processes));
 }
