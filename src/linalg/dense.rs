@@ -100,6 +100,13 @@ pub fn select_pairs(a: View, pairs: &[usize]) -> Mat {
     chosen
 }
 
+/// The reverse of [`select_pairs`].
+pub fn place_pairs(mut a: ViewMut, pairs: &[usize], chosen: View) {
+    for (from, &to) in pairs.iter().enumerate() {
+        a.slice_mut(s![.., 2 * to..2 * to + 2]).assign(&chosen.slice(s![.., 2 * from..2 * from + 2]));
+    }
+}
+
 pub fn scale_columns(mut a: ViewMut, factor: impl Fn(usize) -> f64) {
     for (j, mut column) in a.axis_iter_mut(Axis(1)).enumerate() {
         column *= factor(j);

@@ -53,7 +53,7 @@ fn the_planner_needs_far_fewer_products_than_the_papers_intervals() {
 }
 
 #[test]
-fn an_earlier_result_saves_products_after_a_small_change() {
+fn an_earlier_result_saves_a_third_of_the_products_after_a_small_change() {
     let mut case = Case::with_spectrum(&continued(vec![1.0, 1.02, 1.04, 1.06, 1.3], 95, 4.0), 1);
     let (work, settings) = (Workspace::new(&case), ["window.interval=[0.0, 1.1]", "solver.degree=15", "solver.ncv=12"]);
     count(&work, &settings, &case.eigenvalues[..4], "products");
@@ -66,5 +66,5 @@ fn an_earlier_result_saves_products_after_a_small_change() {
     let expected: Vec<f64> = case.eigenvalues[..4].iter().map(|value| scale * value).collect();
     let cold = count(&work, &settings, &expected, "products");
     let warm = count(&work, &[&settings[..], &["solver.start_from=earlier"]].concat(), &expected, "products");
-    assert!(warm < cold, "{warm} against {cold}");
+    assert!(3.0 * warm <= 2.0 * cold, "{warm} against {cold}");
 }

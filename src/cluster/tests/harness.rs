@@ -1,8 +1,8 @@
 //! Runs a solve and checks its pairs against the definition of H.
 
-use crate::cluster::{Completeness, Job, Outcome, Sink, SliceRecord, Stage, Store, solve};
+use crate::cluster::{Completeness, Job, Outcome, Sink, SliceRecord, Stage, Start, Store, solve};
 use crate::error::Result;
-use crate::linalg::{Comm, Mat, Rows, dense};
+use crate::linalg::{Comm, Rows, dense};
 use crate::machine::Machine;
 use crate::settings::{FilterKind, Interval, Method, Settings, Slicing, Window};
 use crate::solver::Pairs;
@@ -62,16 +62,25 @@ impl Store for Shelf {
     fn load(&self, stage: Stage, index: usize, rows: &Rows) -> Result<Option<Pairs>> {
         let bytes = rows.comm.on_leader(|| std::fs::read(self.folder.join(format!("{stage:?}{index}"))).ok());
         Ok(bytes.map(|bytes| {
-            let (values, residuals, whole): (_, _, Mat) = postcard::from_bytes(&bytes).unwrap();
-            let vectors =
-                dense::from_fn(rows.reals().local_len(), whole.ncols(), |i, j| whole[[rows.reals().global(i), j]]);
-            Pairs { values, residuals, vectors }
+            let (values, residuals, vectors) = postcard::from_bytes(&bytes).unwrap();
+            my_rows(Pairs { values, residuals, vectors }, rows)
         }))
     }
 }
 
+fn my_rows(whole: Pairs, rows: &Rows) -> Pairs {
+    let entry = |i, j| whole.vectors[[rows.reals().global(i), j]];
+    Pairs { vectors: dense::from_fn(rows.reals().local_len(), whole.vectors.ncols(), entry), ..whole }
+}
+
 /// All rows of the merged pairs, on the ranks of group 0.
-struct Whole(Pairs);
+pub struct Whole(pub Pairs);
+
+impl Start for Whole {
+    fn pairs_in(&self, lower: f64, upper: f64, rows: &Rows) -> Result<Pairs> {
+        Ok(my_rows(self.0.select(&self.0.positions(|value, _| (lower..=upper).contains(&value))), rows))
+    }
+}
 
 impl Sink for Whole {
     fn begin(&mut self, rows: &Rows) -> Result<()> {
@@ -90,17 +99,23 @@ pub struct Trial<'a> {
     pub case: &'a Case,
     pub stored: Stored,
     pub losses: usize,
+    pub start: Option<&'a Whole>,
 }
 
 pub struct Solved {
     pub outcome: Outcome,
+    pub pairs: Whole,
     /// The largest error in the Sigma inner products among the pairs and their mirror images, on rank 0.
     pub overlap: f64,
 }
 
 impl<'a> Trial<'a> {
     pub fn new(world: &'a Comm, case: &'a Case) -> Self {
-        Self { world, case, stored: Stored::Pdgemm, losses: 0 }
+        Self { world, case, stored: Stored::Pdgemm, losses: 0, start: None }
+    }
+
+    pub fn machine(&self) -> Machine {
+        Machine { ranks: self.world.size(), ranks_per_node: self.world.size(), memory_per_node: 8 << 30 }
     }
 
     /// Every pair that comes back is checked, also those of an incomplete run.
@@ -109,9 +124,9 @@ impl<'a> Trial<'a> {
         let folder = self.world.on_leader(|| scratch.as_ref().unwrap().path().to_owned());
         let job = Job {
             settings,
-            machine: Machine { ranks: self.world.size(), ranks_per_node: self.world.size(), memory_per_node: 8 << 30 },
+            machine: self.machine(),
             store: &Shelf { folder, losses: Cell::new(self.losses) },
-            start: None,
+            start: self.start.map(|start| start as _),
             monitor: &|_| {},
             stop: &false.into(),
             checkpoint_every: std::time::Duration::MAX,
@@ -121,7 +136,7 @@ impl<'a> Trial<'a> {
         let mut sink = Whole(Pairs::zeros(self.case.r.nrows(), Vec::new(), Vec::new()));
         let outcome = solve(self.case.matrix(self.world, self.stored, settings.block_size), &job, &mut sink)?;
         let overlap = if self.world.is_leader() { self.check_pairs(&sink.0, &outcome, settings) } else { 0.0 };
-        Ok(Solved { outcome, overlap })
+        Ok(Solved { outcome, pairs: sink, overlap })
     }
 
     fn check_pairs(&self, pairs: &Pairs, outcome: &Outcome, settings: &Settings) -> f64 {

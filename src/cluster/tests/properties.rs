@@ -1,7 +1,8 @@
 //! Seeded random problems. PROPTEST_CASES sets their number, and PROPTEST_RNG_SEED other ones.
 
-use super::harness::{Trial, WAYS, interval, is_backwards};
+use super::harness::{Trial, WAYS, Whole, interval, is_backwards};
 use crate::error::ErrorKind;
+use crate::linalg::{Cyclic, Random};
 use crate::settings::{Method, Settings, Slicing, Window};
 use crate::testing::{Kind, Stored, on_ranks};
 use proptest::prelude::*;
@@ -76,7 +77,20 @@ fn problems(ranks: usize) -> impl Strategy<Value = (Vec<f64>, Kind, Stored, Sett
     })
 }
 
-fn check_random_problems(ranks: usize) {
+/// The exact pairs, without about every fourth, and disturbed by 1e-2 to 1e-11.
+fn flawed_start(trial: &Trial, seed: u64) -> Whole {
+    let all = Settings::new(Window::Lowest(trial.case.eigenvalues.len()));
+    let direct = Settings { method: Some(Method::Direct), group_size: Some(trial.world.size()), ..all };
+    let exact = trial.succeeds(&direct).pairs.0;
+    let mut pairs =
+        exact.select(&(0..exact.len()).filter(|&j| seed.rotate_right(2 * j as u32) % 4 > 0).collect::<Vec<_>>());
+    let (height, width) = pairs.vectors.dim();
+    let noise = Random::new(seed, 1).columns(Cyclic::whole(height, height), width);
+    pairs.vectors.scaled_add(0.1f64.powi(2 + (seed % 10) as i32) / (height as f64).sqrt(), &noise);
+    Whole(pairs)
+}
+
+fn check_random_problems(ranks: usize, is_warm: bool) {
     on_ranks(&[ranks], |world| {
         let given = Config::default();
         let cases = if std::env::var_os("PROPTEST_CASES").is_some() { given.cases } else { CASES };
@@ -88,6 +102,8 @@ fn check_random_problems(ranks: usize) {
             let (spectrum, kind, stored, settings) = problems(ranks).new_tree(&mut runner).unwrap().current();
             let case = kind.case(&spectrum, settings.seed);
             let trial = Trial { stored, ..Trial::new(world, &case) };
+            let start = is_warm.then(|| flawed_start(&trial, settings.seed));
+            let trial = Trial { start: start.as_ref(), ..trial };
             let checked = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
                 let outcome = trial.run(&settings).unwrap().outcome;
                 outcome.failure.clone().or_else(|| {
@@ -110,10 +126,15 @@ fn check_random_problems(ranks: usize) {
 
 #[test]
 fn no_pair_is_missing_doubled_or_false_on_one_rank() {
-    check_random_problems(1);
+    check_random_problems(1, false);
 }
 
 #[test]
 fn no_pair_is_missing_doubled_or_false_on_two_ranks() {
-    check_random_problems(2);
+    check_random_problems(2, false);
+}
+
+#[test]
+fn no_pair_is_missing_doubled_or_false_after_a_flawed_start() {
+    check_random_problems(1, true);
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::linalg::{Mat, Rows, dense};
 use crate::operator::turned;
 use pace::Pace;
-use probes::Probes;
+use probes::{Probes, share_inside};
 
 /// The fewest random pairs that join a search space.
 const FEWEST_FRESH: usize = 4;
@@ -42,6 +42,10 @@ pub struct SiBse<'a> {
     lock_at: f64,
     filtered: u64,
     open_residual: f64,
+    /// Whether outer pairs may rest. From random vectors alone every pair is filtered, as in the paper.
+    is_warm: bool,
+    /// The last `Gains::weakest`.
+    weakest_gain: f64,
 }
 
 /// What one application of the filter showed about the search space, relative to the threshold.
@@ -65,6 +69,8 @@ impl<'a> SiBse<'a> {
             problem,
             rows,
             locked,
+            is_warm: !active.is_empty(),
+            weakest_gain: 0.0,
             active,
             probes,
             probed_values: Vec::new(),
@@ -112,20 +118,40 @@ impl<'a> SiBse<'a> {
         self.problem.target.range(&values.copied().filter(|&value| value > 0.0).collect::<Vec<_>>())
     }
 
+    /// The outer pairs that the next step need not filter. One that rests passes on to the wanted pairs the
+    /// square of its error times its gain, which must be no worse than the weakest gain in the space.
+    fn resting(&self, range: (f64, f64), threshold: f64) -> Vec<usize> {
+        let is_harmless = |value: f64, residual: f64| {
+            let passed_on = share_inside(value, residual, range).powi(2) * self.problem.filter.gain(value) / threshold;
+            self.is_warm && !(range.0..=range.1).contains(&value) && passed_on <= self.weakest_gain
+        };
+        self.probes.dispensable(&self.active, &self.active.positions(is_harmless), range, threshold)
+    }
+
     /// F times the active pairs, beside the locked ones, and the probes' next images. The whole space needs no filter.
     fn filter(&mut self) -> Result<(Mat, Option<(Mat, Gains)>)> {
-        let active = self.active.vectors.view();
         if self.is_whole_space() {
-            return Ok((dense::copy(active), None));
+            return Ok((self.active.vectors.clone(), None));
         }
-        let (mut filtered, threshold) = (self.rows.zeros(active.ncols()), self.threshold(self.likely_range()));
-        self.problem.filter.apply(active, filtered.view_mut())?;
-        self.filtered += active.ncols() as u64;
-        deflate(self.rows, self.locked.pairs.vectors.view(), filtered.view_mut());
-        let norms = self.rows.pair_norms(filtered.view()).into_iter().zip(self.rows.pair_norms(active));
+        let (range, threshold) = (self.likely_range(), self.threshold(self.likely_range()));
+        let resting = self.rows.comm.on_leader(|| self.resting(range, threshold));
+        let moving: Vec<usize> = (0..self.active.len()).filter(|j| !resting.contains(j)).collect();
+        let before = dense::select_pairs(self.active.vectors.view(), &moving);
+        let mut after = self.rows.zeros(before.ncols());
+        self.problem.filter.apply(before.view(), after.view_mut())?;
+        self.filtered += before.ncols() as u64;
+        deflate(self.rows, self.locked.pairs.vectors.view(), after.view_mut());
+
+        let norms = self.rows.pair_norms(after.view()).into_iter().zip(self.rows.pair_norms(before.view()));
         let gains = norms.map(|(after, before)| after / before / threshold);
-        let gains =
-            Gains { weakest: gains.clone().fold(f64::INFINITY, f64::min), strongest: gains.fold(0.0, f64::max) };
+        let weakest_resting = if resting.is_empty() { f64::INFINITY } else { self.weakest_gain };
+        self.weakest_gain = gains.clone().fold(weakest_resting, f64::min);
+        let gains = Gains { weakest: self.weakest_gain, strongest: gains.fold(0.0, f64::max) };
+
+        drop(before);
+        let mut filtered = self.active.vectors.clone();
+        dense::place_pairs(filtered.view_mut(), &moving, after.view());
+        self.probes.set_aside(&self.active, &resting);
         let images = self.probes.images(filtered.view(), threshold);
         Ok((filtered, Some((images, gains))))
     }
