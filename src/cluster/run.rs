@@ -8,10 +8,11 @@ use super::worker::{Task, Worker};
 use super::{Completeness, Event, Job, Outcome, Sink, SliceRecord};
 use crate::error::{Error, ErrorKind, Result};
 use crate::machine::Machine;
-use crate::operator::{Matrix, Operator};
+use crate::operator::{Matrix, MirroredInverse, Operator, Pencil};
 use crate::settings::{Settings, Window};
 use crate::slicing::{Costs, Plan, Planner, Slice, make_plan};
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 /// New random vectors mend an unlucky search at once, so more rounds would only hide another cause.
@@ -52,6 +53,8 @@ pub fn solve(matrix: Matrix, job: &Job, sink: &mut dyn Sink) -> Result<Outcome> 
         dispatch.tell(Event::Planned(plan.clone()));
         records.values().for_each(|record| dispatch.tell(Event::Finished(record.clone())));
     }
+    let is_shared = records.len() < plan.slices.len() && world.on_leader(|| planner.shares_pencil(&plan));
+    let shared_inverse = if is_shared { inverse_for_all(&matrix, &groups, job)? } else { None };
     let mut matrix = matrix.copy_to_groups(&groups.mine, plan.slices[0].factors())?;
     if planner.factors_in_place(&plan.slices) && records.is_empty() {
         matrix = world.agree(matrix.into_factored())?;
@@ -63,7 +66,7 @@ pub fn solve(matrix: Matrix, job: &Job, sink: &mut dyn Sink) -> Result<Outcome> 
         dispatch: &dispatch,
         group: groups.index,
         began,
-        pencil: None,
+        pencil: shared_inverse.map(|inverse| Pencil::from_parts(&matrix, inverse)),
         direct: None,
     };
     let mut run = Run { worker, groups: &groups, planner, records, gathered: None, sink_seconds: 0.0 };
@@ -89,6 +92,15 @@ pub fn solve(matrix: Matrix, job: &Job, sink: &mut dyn Sink) -> Result<Outcome> 
         plan_seconds,
         solve_seconds,
     })
+}
+
+/// G from all ranks together, as a copy on each group. `None` after a stop, which the groups then meet too.
+fn inverse_for_all(matrix: &Matrix, groups: &Groups, job: &Job) -> Result<Option<MirroredInverse>> {
+    let interrupt = || if groups.world.any(job.stop.load(Ordering::Relaxed)) { Err(stopped()) } else { Ok(()) };
+    match MirroredInverse::new(matrix, &interrupt) {
+        Err(error) if error.kind() == ErrorKind::Incomplete => Ok(None),
+        formed => formed?.copy_to_groups(&groups.mine).map(Some),
+    }
 }
 
 /// The same on every rank, but for the worker.

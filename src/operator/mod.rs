@@ -16,7 +16,7 @@ mod tests;
 pub use blocks::{Block, Blocks, DenseBlocks, Entry, Field, Shape, SparseBlocks, Storage};
 pub use factor::{Factor, SINGULAR, checked_cholesky};
 pub use matrix::Matrix;
-pub use pencil::{Inertia, Pencil};
+pub use pencil::{Inertia, MirroredInverse, Pencil};
 
 use crate::linalg::{Mat, Rows, View, ViewMut, dense as local};
 

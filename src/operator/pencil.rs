@@ -7,7 +7,7 @@ use super::{Matrix, Operator};
 use crate::error::Result;
 use crate::linalg::elimination::Ldlt;
 use crate::linalg::scalapack::Lu;
-use crate::linalg::{DistMatrix, Interrupt};
+use crate::linalg::{Comm, DistMatrix, Grid, Interrupt};
 use serde::{Deserialize, Serialize};
 
 /// Growth that leaves a backward error near 1e-11: far inside the margins in which shifts are placed.
@@ -20,17 +20,12 @@ pub struct Inertia {
     pub below: usize,
 }
 
-/// Every method is collective.
-pub struct Pencil<'a> {
-    matrix: &'a Matrix<'a>,
-    /// The lower triangle of -G, for each part of M.
-    mirrored_inverse: Vec<DistMatrix>,
-    pub growth_limit: f64,
-}
+/// The lower triangle of -G, for each part of M.
+pub struct MirroredInverse(Vec<DistMatrix>);
 
-impl<'a> Pencil<'a> {
-    /// Forms G, at three times the cost of a Cholesky factorisation.
-    pub fn new(matrix: &'a Matrix<'a>, interrupt: Interrupt) -> Result<Self> {
+impl MirroredInverse {
+    /// At three times the cost of a Cholesky factorisation. Collective.
+    pub fn new(matrix: &Matrix, interrupt: Interrupt) -> Result<Self> {
         let RealForm { mut parts, split } = matrix.real_form()?;
         checked_negated_inverse(&mut parts, interrupt)?;
         // J exchanges the real and the imaginary parts.
@@ -39,12 +34,36 @@ impl<'a> Pencil<'a> {
         } else {
             mirror(&mut parts[0])
         }
-        Ok(Self { matrix, mirrored_inverse: parts, growth_limit: GROWTH_LIMIT })
+        Ok(Self(parts))
+    }
+
+    /// A copy for each group into which the ranks have split. Collective over the old ranks.
+    pub fn copy_to_groups(self, group: &Comm) -> Result<Self> {
+        let grid = Grid::new(group);
+        self.0.into_iter().map(|part| part.copy_to_groups(&grid)).collect::<Result<_>>().map(Self)
+    }
+}
+
+/// Every method is collective.
+pub struct Pencil<'a> {
+    matrix: &'a Matrix<'a>,
+    mirrored_inverse: MirroredInverse,
+    pub growth_limit: f64,
+}
+
+impl<'a> Pencil<'a> {
+    pub fn new(matrix: &'a Matrix<'a>, interrupt: Interrupt) -> Result<Self> {
+        Ok(Self::from_parts(matrix, MirroredInverse::new(matrix, interrupt)?))
+    }
+
+    /// Both lie on the same ranks.
+    pub fn from_parts(matrix: &'a Matrix<'a>, mirrored_inverse: MirroredInverse) -> Self {
+        Self { matrix, mirrored_inverse, growth_limit: GROWTH_LIMIT }
     }
 
     fn shifted(&self, shift: f64) -> Result<RealForm> {
         let mut form = self.matrix.real_form()?;
-        for (part, g) in form.parts.iter_mut().zip(&self.mirrored_inverse) {
+        for (part, g) in form.parts.iter_mut().zip(&self.mirrored_inverse.0) {
             part.data.iter_mut().zip(g.data.iter()).for_each(|(entry, g)| *entry += shift * (shift * g));
         }
         Ok(form)

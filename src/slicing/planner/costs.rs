@@ -143,6 +143,11 @@ impl Costs {
         self.factorisation() + self.cubic(2.0, self.filled())
     }
 
+    /// G on `all` ranks, and its copy on this group.
+    pub fn shared_pencil(&self, all: &Self) -> f64 {
+        all.pencil() + self.dense_bytes() / all.link.1
+    }
+
     /// The direct method up to the eigenvalues. Half of the reduction streams the matrix once a column.
     pub fn reduction(&self) -> f64 {
         let n = self.order();

@@ -48,7 +48,7 @@ impl Planner<'_> {
         let mut best: Option<Plan> = None;
         let mut least_bytes = f64::INFINITY;
         for groups in self.layouts() {
-            let costs = Costs::new(self.shape, self.machine, groups.iter().copied().min().unwrap_or(1));
+            let costs = self.group_costs(&groups);
             for family in FAMILIES {
                 let (mut fastest, mut failures) = (f64::INFINITY, 0);
                 for count in self.slice_counts(groups.len(), family) {
@@ -149,6 +149,21 @@ impl Planner<'_> {
         slices.iter().any(|slice| slice.needs_pencil(&self.survey))
     }
 
+    /// Whether G is formed once, by all ranks, and copied to the groups.
+    pub fn shares_pencil(&self, plan: &Plan) -> bool {
+        let costs = self.group_costs(&plan.groups);
+        self.needs_pencil(&plan.slices) && self.pencil_seconds(&costs) < costs.pencil()
+    }
+
+    fn pencil_seconds(&self, costs: &Costs) -> f64 {
+        costs.pencil().min(costs.shared_pencil(&Costs::new(self.shape, self.machine, self.machine.ranks)))
+    }
+
+    /// Those of the smallest group.
+    fn group_costs(&self, groups: &[usize]) -> Costs {
+        Costs::new(self.shape, self.machine, groups.iter().copied().min().unwrap_or(1))
+    }
+
     /// Whether the Cholesky factor may take the place of the matrix, as nothing else is needed.
     pub fn factors_in_place(&self, slices: &[Slice]) -> bool {
         let is_large_dense = self.shape.storage == Storage::Dense && self.shape.m >= IN_PLACE_FROM;
@@ -176,9 +191,12 @@ impl Planner<'_> {
         } else if self.certifies(&slices) {
             slices[0].predicted_seconds += f64::from(slices[0].lower > 0.0) * costs.factorisation();
             slices[last].predicted_seconds += costs.factorisation();
-            (costs.pencil(), costs.counting_bytes())
+            (
+                if self.needs_pencil(&slices) { self.pencil_seconds(costs) } else { costs.pencil() },
+                costs.counting_bytes(),
+            )
         } else if self.needs_pencil(&slices) {
-            (costs.pencil(), costs.counting_bytes())
+            (self.pencil_seconds(costs), costs.counting_bytes())
         } else if slices[0].factors() {
             (0.0, costs.base_bytes() + costs.dense_bytes() * if self.factors_in_place(&slices) { 0.1 } else { 1.2 })
         } else {
