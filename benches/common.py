@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,16 @@ import make_spectrum as make_spectrum  # noqa: E402
 
 Settings = Mapping[str, object]
 
+# Seconds.
+LONGEST_RUN = 7200.0
+
 
 class Failed(Exception):
-    """A command failed, ran out of time, or gave a wrong result."""
+    """A command failed, or gave a wrong result."""
+
+
+class TooSlow(Failed):
+    """A command ran out of time."""
 
 
 @dataclass
@@ -36,7 +44,9 @@ class Finished:
     cpu_seconds: float
 
 
-def run(command: Sequence[object], environment: Mapping[str, str] | None = None, limit: float = 7200) -> Finished:
+def run(
+    command: Sequence[object], environment: Mapping[str, str] | None = None, limit: float = LONGEST_RUN
+) -> Finished:
     """Run a command to its end, for at most `limit` seconds."""
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"} if os.geteuid() == 0 else {}
     words = [str(word) for word in command]
@@ -50,7 +60,7 @@ def run(command: Sequence[object], environment: Mapping[str, str] | None = None,
     )
     after = os.times()
     if done.returncode == 124:
-        raise Failed(f"over {limit:.0f} s")
+        raise TooSlow(f"over {limit:.0f} s")
     if done.returncode != 0:
         error = re.search(r"^error: (.*)", done.stderr, re.MULTILINE)
         raise Failed(error[1] if error else f"{' '.join(words)} failed:\n{done.stderr[-2000:]}")
@@ -64,7 +74,7 @@ def solve(
     settings: Settings,
     result: Path,
     environment: Mapping[str, str] | None = None,
-    limit: float = 7200,
+    limit: float = LONGEST_RUN,
 ) -> dict[str, Any]:
     """Solve the matrix in `case` into `result`, and return the summary with the log."""
     suffix = "npy" if (case / "R.npy").exists() else "mtx"
@@ -76,9 +86,15 @@ def solve(
     return {**json.loads((result / "summary.json").read_text()), "log": log}
 
 
+@lru_cache(maxsize=1)
+def blocks_of(case: Path) -> list[Any]:
+    """Return R and C. The last ones are kept, since a large text file is slow to read."""
+    return [check_result.load_block(case, name) for name in "RC"]
+
+
 def check(result: Path, case: Path, pairs: slice) -> None:
     """Fail unless `result` holds exactly these of the case's eigenpairs, as tools/check_result.py judges."""
-    r, c = (check_result.load_block(case, name) for name in "RC")
+    r, c = blocks_of(case)
     try:
         faults = check_result.faults(check_result.measure(result, r, c, np.loadtxt(case / "eigenvalues.txt")[pairs]))
     except ValueError as wrong_count:

@@ -16,7 +16,9 @@ def flops(summary: dict[str, Any]) -> float:
             count += part["products"] * 8 * shape["storage"]["sparse"]["entries"]
         else:
             count += part["products"] * (16 * m**2 if part["kernel"] == "pzgemm" else solve)
-        count += part["solves"] * solve
+        # With real blocks, Lanczos on the inverse skips the half of each vector that is zero.
+        is_halved = pieces == 2 and part["method"] == "lanczos" and part["lower"] == 0
+        count += part["solves"] * solve / (2 if is_halved else 1)
         if part["method"] == "direct":
             # Two real vectors a pair go through the reflectors and L.
             count += 2 * part["count"] * 3 * n**2
@@ -25,6 +27,6 @@ def flops(summary: dict[str, Any]) -> float:
             is_inverse = part["filter"] == "shift-invert" and (part["lower"] == 0 or not part["inertia"])
             count += (len(part["inertia"]) + is_inverse) * factorisation
     direct = {part["group"] for part in parts if part["method"] == "direct"}
-    with_g = {part["group"] for part in parts if part["inertia"]} - direct
+    with_g = any(part["inertia"] for part in parts) and not direct
     # L^T J L and its tridiagonal form take 2 n^3.
-    return float(count + len(direct) * (factorisation + 2 * n**3) + len(with_g) * 3 * factorisation)
+    return float(count + len(direct) * (factorisation + 2 * n**3) + with_g * 3 * factorisation)

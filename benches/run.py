@@ -23,7 +23,7 @@ from workshop import Workshop, seconds
 PEERS = {"slepc": "SLEPc", "elpa": "ELPA", "lapack": "LAPACK"}
 
 # A forced choice is given up once it has taken so many times the planner's whole run, and so many seconds more.
-PATIENCE = (2, 5)
+PATIENCE = (1.25, 2)
 
 Table = Iterator[list[object]]
 
@@ -55,7 +55,7 @@ def against_peers(shop: Workshop, args: argparse.Namespace) -> Table:
             rates.append(shop.dgemm())
             summaries.append(shop.ours(row, {}))
             for peer, tried in candidates.items():
-                time, arguments = min((shop.peer(peer, row, arguments), arguments) for arguments in tried)
+                time, arguments = shop.fastest(peer, row, tried)
                 times[peer].append(time)
                 candidates[peer] = [arguments]
         summary, rate = typical(summaries), median(rates)

@@ -2,13 +2,14 @@
 
 import re
 import sys
+import time
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import ROOT, Failed, Settings, between, check, kernels_of, run, solve
+from common import LONGEST_RUN, ROOT, Failed, Settings, TooSlow, between, check, kernels_of, run, solve
 from rows import MATRICES, Row
 
 DRIVERS = ROOT / "benches" / "peers"
@@ -66,7 +67,7 @@ class Workshop:
         row: Row,
         settings: Settings,
         ranks: int | None = None,
-        limit: float = 7200,
+        limit: float = LONGEST_RUN,
         through: Sequence[object] = (),
     ) -> dict[str, Any]:
         """Return the summary of a checked run, with one thread a rank. Each rank is started `through` a command."""
@@ -94,7 +95,21 @@ class Workshop:
         """The environment of a program that runs as one process on all cores."""
         return {**self.kernels, "OPENBLAS_NUM_THREADS": str(self.cores)}
 
-    def peer(self, peer: str, row: Row, arguments: str) -> float:
+    def fastest(self, peer: str, row: Row, candidates: list[str]) -> tuple[float, str]:
+        """Return a peer's least seconds and their arguments. A run is ended once it cannot be the fastest."""
+        results, limit = [], LONGEST_RUN
+        for arguments in candidates:
+            note(f"{row.matrix}: trying {peer} {arguments}")
+            start = time.perf_counter()
+            try:
+                results.append((self.peer(peer, row, arguments, limit), arguments))
+                limit = min(limit, time.perf_counter() - start + 1)
+            except TooSlow:
+                if not results:
+                    raise
+        return min(results)
+
+    def peer(self, peer: str, row: Row, arguments: str, limit: float) -> float:
         """Return the seconds of a peer's solve alone."""
         case, m, peers = self.case(row.matrix), len(self.values(row)), self.folder / "peers"
         last, mpirun = row.last or m, ["mpirun", "-n", self.cores]
@@ -104,7 +119,7 @@ class Workshop:
             "lapack": [sys.executable, DRIVERS / "time_lapack.py", case, row.first, last],
         }
         environment = self.threaded if peer == "lapack" else {**self.kernels, **ONE_THREAD}
-        printed = run([*commands[peer], *arguments.split()], environment).stdout
+        printed = run([*commands[peer], *arguments.split()], environment, limit).stdout
         found = re.search(r"^([\d.]+) s(?:, error (\S+))?$", printed, re.MULTILINE)
         if not found or not float(found[2] or 0) <= PEER_ERROR:
             raise Failed(f"{peer} {arguments} gave no right answer for {row.matrix}: {printed}")
