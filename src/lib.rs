@@ -28,30 +28,24 @@
 use blas_src as _;
 use lapack_src as _;
 
+mod cli;
+mod cluster;
+mod config;
 mod error;
-mod machine;
-mod settings;
-mod units;
-
+mod filter;
+mod input;
+mod library;
 #[allow(unsafe_code)]
 mod linalg;
-
-mod cluster;
-mod filter;
+mod machine;
+mod named;
 mod operator;
+mod optics;
+mod output;
+mod settings;
 mod slicing;
 mod solver;
-
-mod input;
-
-mod optics;
-
-mod output;
-
-mod library;
-
-mod cli;
-mod config;
+mod units;
 
 #[cfg(feature = "internals")]
 #[doc(hidden)]

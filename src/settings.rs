@@ -1,6 +1,7 @@
 //! What to solve and how, with every default. `None` leaves a choice to the planner.
 
 use crate::error::{Error, Result};
+use crate::named::named_choice;
 use serde::{Deserialize, Serialize};
 
 /// An eigenvalue this close to an end of an interval, relative to that end, counts as inside.
@@ -71,28 +72,6 @@ pub enum Slicing {
     Count(usize),
     /// At these ascending inner boundaries.
     Cuts(Vec<f64>),
-}
-
-/// Declares a choice together with the names that configs and results use for it.
-macro_rules! named_choice {
-    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-        #[non_exhaustive]
-        pub enum $name {
-            $($(#[$variant_doc])* #[serde(rename = $text)] $variant,)*
-        }
-
-        impl $name {
-            pub(crate) const NAMED: &'static [(&'static str, Self)] = &[$(($text, Self::$variant),)*];
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(Self::NAMED[*self as usize].0)
-            }
-        }
-    };
 }
 
 named_choice! {

@@ -17,8 +17,8 @@ const TIME_MARGIN: f64 = 3.0;
 const SHORTEST_JOB_MINUTES: f64 = 10.0;
 /// A slice may hold more pairs than expected.
 const MEMORY_MARGIN: f64 = 1.25;
-/// The program, MPI's buffers and BLAS's, on one rank.
-const RUNTIME_BYTES: f64 = 200e6;
+/// On each rank, for an MPI or a BLAS whose buffers are larger than the planner assumes.
+const HEADROOM_BYTES: f64 = 200e6;
 const MEBIBYTE: f64 = (1 << 20) as f64;
 
 pub fn run(world: &Comm, args: &ConfigArgs, wanted: &MachineArgs) -> Result<()> {
@@ -87,7 +87,7 @@ fn describe(setup: &Setup, plan: &Plan, machine: &Machine) -> String {
 fn sbatch_lines(plan: &Plan, machine: &Machine, load_seconds: f64) -> String {
     let minutes =
         (TIME_MARGIN * (plan.predicted_seconds + load_seconds) / 60.0).max(SHORTEST_JOB_MINUTES).ceil() as u64;
-    let node_bytes = machine.ranks_per_node as f64 * (MEMORY_MARGIN * plan.predicted_bytes + RUNTIME_BYTES);
+    let node_bytes = machine.ranks_per_node as f64 * (MEMORY_MARGIN * plan.predicted_bytes + HEADROOM_BYTES);
     let lines = [
         format!("nodes={}", nodes(machine)),
         format!("ntasks={}", machine.ranks),

@@ -9,7 +9,7 @@ use crate::linalg::{Interrupt, Random};
 use crate::operator::{Inertia, Matrix, Operator, Pencil};
 use crate::settings::{Damping, FilterKind, Method, Window};
 use crate::slicing::certificate::shifts_in_gap;
-use crate::slicing::{Costs, Plan, Slice};
+use crate::slicing::{Costs, Merge, Plan, Slice};
 use crate::solver::{
     Accuracy, Count, Direct, Found, Lanczos, Monitor, Pairs, Problem, Progress, Ritz, SiBse, Target, iterate,
 };
@@ -22,9 +22,6 @@ const MARGIN_LIMITS: (f64, f64) = (1e-6, 1e-2);
 
 /// With looser residuals, the margin could not keep the slices apart.
 const LOOSEST_AIM: f64 = 1e-4;
-
-/// Slices that will be merged aim this far below the tolerance, since the merge mixes their residuals.
-const MERGE_RESERVE: f64 = 8.0;
 
 /// The least time between two reports of one slice's progress.
 const NEWS_EVERY: Duration = Duration::from_millis(500);
@@ -134,7 +131,7 @@ impl<'a> Worker<'a> {
         let tolerance = self.job.settings.tolerance;
         Accuracy {
             tolerance,
-            aim: tolerance.min(LOOSEST_AIM) / if self.plan.slices.len() > 1 { MERGE_RESERVE } else { 1.0 },
+            aim: tolerance.min(LOOSEST_AIM) / if self.plan.slices.len() > 1 { Merge::RESERVE } else { 1.0 },
         }
     }
 

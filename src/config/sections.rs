@@ -58,10 +58,10 @@ impl Config {
         let tolerance = number_where("a number between 0 and 1", |x| x > 0.0 && x < 1.0);
         Ok(Settings {
             slicing: self.slicing(unit)?,
-            method: self.choice("solver.method", choice(Method::NAMED))?,
-            filter: self.choice("solver.filter", choice(FilterKind::NAMED))?,
+            method: self.choice("solver.method", choice(&Method::NAMED))?,
+            filter: self.choice("solver.filter", choice(&FilterKind::NAMED))?,
             degree: self.choice("solver.degree", count)?,
-            damping: self.choice("solver.damping", choice(Damping::NAMED))?,
+            damping: self.choice("solver.damping", choice(&Damping::NAMED))?,
             ncv: self.choice("solver.ncv", count)?,
             lanczos_block: self.choice("solver.lanczos_block", count)?,
             tolerance: self.get("solver.tolerance", tolerance)?.unwrap_or(default.tolerance),
@@ -69,7 +69,7 @@ impl Config {
             certify: self.get("solver.certify", flag)?.unwrap_or(default.certify),
             seed: self.get("solver.seed", values::seed)?.unwrap_or(default.seed),
             group_size: self.choice("parallel.group_size", count)?,
-            kernel: self.choice("parallel.kernel", choice(Kernel::NAMED))?,
+            kernel: self.choice("parallel.kernel", choice(&Kernel::NAMED))?,
             block_size: self.choice("parallel.block_size", count)?.unwrap_or(default.block_size),
             ..default
         })

@@ -20,6 +20,9 @@ pub struct Series {
 }
 
 impl Series {
+    /// Far above any useful degree, and low enough that the coefficients fit in memory.
+    pub const HIGHEST_DEGREE: usize = 1_000_000;
+
     /// f(energy) = energy / radius.
     pub fn identity(radius: f64) -> Self {
         Self { coefficients: vec![0.0, 1.0], radius }

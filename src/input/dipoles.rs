@@ -8,6 +8,7 @@ mod tests;
 mod yambo;
 
 use super::binary::InputFile;
+use super::formats::{HEAD_BYTES, is_netcdf, npy};
 use super::{Files, Format, Opened, SmallArray, Transition, read_array};
 use crate::error::{Error, Result};
 use crate::operator::Field;
@@ -53,11 +54,11 @@ pub struct DipoleData {
 /// Reads the dipoles of the matrix in `files`. Local.
 pub fn read_dipoles(source: &DipoleSource, files: &Files, matrix: &Opened) -> Result<DipoleData> {
     let path = &source.dipoles;
-    let magic = InputFile::open(path).and_then(|file| file.head(4)).map_err(|error| error.at(path.display()))?;
-    let is_netcdf = magic.starts_with(b"\x89HDF") || magic.starts_with(b"CDF");
-    match (&source.lattice, is_netcdf) {
+    let head =
+        InputFile::open(path).and_then(|file| file.head(HEAD_BYTES)).map_err(|error| error.at(path.display()))?;
+    match (&source.lattice, is_netcdf(&head)) {
         (None, false) => {
-            let components = arrange(&read_array(path)?, matrix.shape.m, magic != *b"\x93NUM");
+            let components = arrange(&read_array(path)?, matrix.shape.m, !head.starts_with(npy::MAGIC));
             Ok(DipoleData {
                 components: components.map_err(|e| e.at(path.display()))?,
                 volume: None,

@@ -1,7 +1,8 @@
 //! Describes single files, and tells which of several is which.
 
 use super::load::{self, Survey, check_memory, diagonal, judge, largest_entry};
-use super::problem::{Part, Problem, settle_unit};
+use super::opening::settle_unit;
+use super::problem::{Part, Problem};
 use super::stored::{Halves, Holding, Stored, Structure};
 use super::{Files, Format, MatrixSource, ReadOptions, formats, open};
 use crate::error::{Error, Result};

@@ -8,6 +8,7 @@ pub mod fuzzing;
 mod inspect;
 mod limits;
 mod load;
+mod opening;
 mod problem;
 mod small;
 mod source;
@@ -19,7 +20,7 @@ mod tests;
 
 pub use inspect::{Description, Role, identify, inspect};
 pub use load::{adopt, load};
-pub use problem::open;
+pub use opening::open;
 pub use small::{SmallArray, read_array};
 pub use source::{Files, Format, MatrixSource, ReadOptions, Scalar, Shift, Triangle};
 

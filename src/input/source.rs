@@ -1,5 +1,6 @@
 //! What the user says about the matrix: its files, and whatever the files do not say themselves.
 
+use crate::named::named_choice;
 use crate::operator::Field;
 use crate::units::Unit;
 use std::path::{Path, PathBuf};
@@ -52,49 +53,30 @@ pub struct Shift {
     pub unit: Option<Unit>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    Npy,
-    Npz,
-    MatrixMarket,
-    Text,
-    Yambo,
-    Abinit,
-    Petsc,
-    Elsi,
-    Raw,
+named_choice! {
+    Format {
+        Npy = "npy",
+        Npz = "npz",
+        MatrixMarket = "mtx",
+        Text = "text",
+        Yambo = "yambo",
+        Abinit = "abinit",
+        Petsc = "petsc",
+        Elsi = "elsi",
+        Raw = "raw",
+    }
 }
 
-impl Format {
-    pub const NAMED: [(&'static str, Self); 9] = [
-        ("npy", Self::Npy),
-        ("npz", Self::Npz),
-        ("mtx", Self::MatrixMarket),
-        ("text", Self::Text),
-        ("yambo", Self::Yambo),
-        ("abinit", Self::Abinit),
-        ("petsc", Self::Petsc),
-        ("elsi", Self::Elsi),
-        ("raw", Self::Raw),
-    ];
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scalar {
-    Float32,
-    Float64,
-    Complex64,
-    Complex128,
+named_choice! {
+    Scalar {
+        Float32 = "float32",
+        Float64 = "float64",
+        Complex64 = "complex64",
+        Complex128 = "complex128",
+    }
 }
 
 impl Scalar {
-    pub const NAMED: [(&'static str, Self); 4] = [
-        ("float32", Self::Float32),
-        ("float64", Self::Float64),
-        ("complex64", Self::Complex64),
-        ("complex128", Self::Complex128),
-    ];
-
     pub fn bytes(self) -> usize {
         match self {
             Self::Float32 => 4,
@@ -111,23 +93,9 @@ impl Scalar {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Triangle {
-    Upper,
-    Lower,
+named_choice! {
+    Triangle {
+        Upper = "upper",
+        Lower = "lower",
+    }
 }
-
-impl Triangle {
-    pub const NAMED: [(&'static str, Self); 2] = [("upper", Self::Upper), ("lower", Self::Lower)];
-}
-
-macro_rules! display_by_name {
-    ($($choice:ty),*) => {$(
-        impl std::fmt::Display for $choice {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(Self::NAMED[*self as usize].0)
-            }
-        }
-    )*};
-}
-display_by_name!(Format, Scalar, Triangle);

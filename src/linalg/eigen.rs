@@ -30,8 +30,10 @@ pub fn symmetric(a: View) -> Result<(Vec<f64>, Mat)> {
     check("DSYEVD", info).map(|()| (values, vectors))
 }
 
-/// Descending singular values, U and V^T of an upper bidiagonal matrix.
-pub fn bidiagonal_svd(diagonal: Vec<f64>, mut upper: Vec<f64>) -> Result<(Vec<f64>, Mat, Mat)> {
+/// Descending singular values, U and V^T of the upper bidiagonal matrix that takes its entries from `beside` in
+/// turn. They give the eigenpairs of a tridiagonal matrix with a zero diagonal: V its even rows, U its odd ones.
+pub fn bidiagonal_svd(beside: &[f64]) -> Result<(Vec<f64>, Mat, Mat)> {
+    let [diagonal, mut upper] = [0, 1].map(|first| beside.iter().copied().skip(first).step_by(2).collect::<Vec<_>>());
     upper.resize(diagonal.len(), 0.0);
     check_finite(&diagonal).and(check_finite(&upper))?;
     // Divide and conquer is much faster, but its secular equation can fail on tight clusters.

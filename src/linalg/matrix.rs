@@ -65,7 +65,7 @@ impl DistMatrix {
 
     /// The largest sum of absolute values in a column. Collective.
     pub fn one_norm(&self) -> f64 {
-        let sum = |j| self.column(j).iter().map(|value| value.abs()).sum();
+        let sum = |j| absolute_sum(self.column(j));
         let mut sums: Vec<f64> = (0..self.columns.local_len()).map(sum).collect();
         self.grid.along_column.sum(&mut sums);
         self.grid.comm.max(sums.into_iter().fold(0.0, f64::max))
@@ -78,4 +78,11 @@ impl DistMatrix {
             self.column_mut(j)[..above].fill(0.0);
         }
     }
+}
+
+/// In several running sums, so that the additions do not wait for each other.
+fn absolute_sum(values: &[f64]) -> f64 {
+    let (groups, rest) = values.as_chunks::<16>();
+    let sums = groups.iter().fold([0.0; 16], |sums, group| std::array::from_fn(|i| sums[i] + group[i].abs()));
+    sums.iter().chain(rest).map(|value| value.abs()).sum()
 }

@@ -33,6 +33,7 @@ pub use mailbox::Mailbox;
 pub use matrix::DistMatrix;
 pub use random::Random;
 pub use rows::Rows;
+pub use simd::vectorise;
 pub use spread::Spread;
 pub use triangular::{Sweep, Triangular};
 

@@ -75,6 +75,19 @@ pub(super) fn run_at(level: Level, work: impl Vectorised) {
     }
 }
 
+/// Runs a plain loop with the widest vectors that the compiler finds for it. The closure must be `#[inline(always)]`.
+pub fn vectorise(work: impl FnOnce()) {
+    struct Plain<F>(F);
+
+    impl<F: FnOnce()> Vectorised for Plain<F> {
+        #[inline(always)]
+        fn run<L: Lanes>(self) {
+            self.0();
+        }
+    }
+    run_at(Level::Avx512, Plain(work));
+}
+
 /// Asks for the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub(super) fn prefetch(address: *const f64) {
@@ -105,7 +118,7 @@ mod x86 {
     use super::{Lanes, Vectorised};
     use std::arch::x86_64::*;
 
-    #[target_feature(enable = "avx512f")]
+    #[target_feature(enable = "avx512f,avx512vl,avx512dq,avx512bw")]
     pub fn run_avx512(work: impl Vectorised) {
         work.run::<__m512d>();
     }

@@ -22,8 +22,7 @@ fn pair_entry(row: usize, column: usize, u: impl Fn(usize, usize) -> f64) -> f64
 
 /// The descending values of a tridiagonal matrix, and its vectors as `pair_entry` wants them.
 fn solve_tridiagonal(below: &[f64]) -> Result<(Vec<f64>, impl Fn(usize, usize) -> f64 + use<>)> {
-    let every_other = |first| below.iter().copied().skip(first).step_by(2).collect();
-    let (values, u, vt) = eigen::bidiagonal_svd(every_other(0), every_other(1))?;
+    let (values, u, vt) = eigen::bidiagonal_svd(below)?;
     Ok((
         values,
         move |row: usize, pair: usize| if row.is_multiple_of(2) { vt[[pair, row / 2]] } else { u[[row / 2, pair]] },

@@ -1,7 +1,7 @@
 use super::{Operator, Pencil, turned};
 use crate::filter::{Filter, ShiftInvert};
-use crate::linalg::{Comm, Mat, Random, Rows};
-use crate::testing::{Case, Kind, Stored, collect, complex_columns, on_ranks};
+use crate::linalg::{Comm, Mat, Random, Rows, complex};
+use crate::testing::{Case, Kind, Stored, collect, on_ranks};
 
 /// Grids of 1 x 1, 3 x 1, 2 x 2 and 3 x 2.
 const RANKS: [usize; 4] = [1, 3, 4, 6];
@@ -20,9 +20,11 @@ fn assert_close(rows: &Rows, found: &Mat, expected: &Mat, limit: f64, what: &str
 fn assert_product(case: &Case, operator: &dyn Operator, what: &str) {
     for width in [1, 11] {
         let x = Random::new(1, 0).columns(operator.rows().reals(), width);
-        let [x, y] =
-            [&x, &operator.times(x.view())].map(|block| complex_columns(&collect(operator.rows(), block.view())));
-        let error = (case.product(&x) - y).iter().map(|entry| entry.norm()).sum::<f64>();
+        let [x, y] = [&x, &operator.times(x.view())].map(|block| collect(operator.rows(), block.view()));
+        let error = (case.product(complex::view(x.view())) - complex::view(y.view()))
+            .iter()
+            .map(|entry| entry.norm())
+            .sum::<f64>();
         assert!(error < 1e-10, "{what}: off by {error:e}");
     }
 }

@@ -1,6 +1,5 @@
 //! Reduces distributed eigenvectors to what optics and the report need of them.
 
-use super::dipoles::inner_products;
 use super::{Amplitude, Dipoles};
 use crate::cluster::Sink;
 use crate::error::Result;
@@ -82,8 +81,10 @@ impl Sink for StateCollector {
 
 /// In half vectors, d^H x + d^T y = Re(d^H p) + i Re(d^H q).
 fn amplitudes(rows: &Rows, pairs: &Pairs, dipoles: &Dipoles) -> Vec<Amplitude> {
-    let products = inner_products(rows, pairs.vectors.view(), dipoles.local_block(rows, Complex64::ONE).view());
-    products.chunks(6).map(|p_then_q| [0, 1, 2].map(|k| Complex64::new(p_then_q[k], p_then_q[3 + k]))).collect()
+    let products = rows.gram(pairs.vectors.view(), dipoles.local_block(rows, Complex64::ONE).view());
+    (0..pairs.len())
+        .map(|j| [0, 1, 2].map(|k| Complex64::new(products[[2 * j, k]], products[[2 * j + 1, k]])))
+        .collect()
 }
 
 fn compositions(rows: &Rows, pairs: &Pairs, batch: Range<usize>) -> Vec<Composition> {

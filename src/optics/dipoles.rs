@@ -3,7 +3,7 @@
 use super::Direction;
 use crate::linalg::Rows;
 use crate::operator::Operator;
-use ndarray::{Array2, ArrayView2, ShapeBuilder};
+use ndarray::{Array2, ShapeBuilder};
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
@@ -33,18 +33,9 @@ impl Dipoles {
     /// all m states. Three products. Collective.
     pub fn sum_rule(&self, operator: &dyn Operator) -> SumRule {
         let turned = self.local_block(operator.rows(), Complex64::I);
-        let mut image = Array2::zeros(turned.dim().f());
-        operator.apply(turned.view(), image.view_mut());
-        let products = inner_products(operator.rows(), turned.view(), image.view());
-        SumRule([0, 1, 2].map(|k| [0, 1, 2].map(|l| products[3 * k + l])))
+        let products = operator.rows().gram(turned.view(), operator.times(turned.view()).view());
+        SumRule([0, 1, 2].map(|k| [0, 1, 2].map(|l| products[[k, l]])))
     }
-}
-
-/// The entries of left^T right, row by row, summed over the ranks.
-pub(super) fn inner_products(rows: &Rows, left: ArrayView2<f64>, right: ArrayView2<f64>) -> Vec<f64> {
-    let mut products: Vec<f64> = left.t().dot(&right).iter().copied().collect();
-    rows.comm.sum(&mut products);
-    products
 }
 
 /// The f-sum tensor of the whole spectrum, in the matrix's unit times bohr^2.

@@ -1,9 +1,9 @@
 //! What spectrum is wanted, with every default.
 
 use super::Amplitude;
+use crate::named::named_choice;
 use crate::units::{HARTREE_IN_EV, Unit};
 use num_complex::Complex64;
-use serde::{Deserialize, Serialize};
 
 /// The direction of the electric field: a Cartesian unit vector.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,29 +28,23 @@ impl Direction {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum LineShape {
-    #[default]
-    Lorentzian,
-    Gaussian,
+named_choice! {
+    #[derive(Default)]
+    LineShape {
+        #[default]
+        Lorentzian = "lorentzian",
+        Gaussian = "gaussian",
+    }
 }
 
-impl LineShape {
-    pub const NAMED: [(&'static str, Self); 2] = [("lorentzian", Self::Lorentzian), ("gaussian", Self::Gaussian)];
-}
-
-/// The poles that a state gives the dielectric function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Poles {
-    /// At lambda and at -lambda: the retarded response.
-    Both,
-    /// At lambda alone.
-    Resonant,
-}
-
-impl Poles {
-    pub const NAMED: [(&'static str, Self); 2] = [("both", Self::Both), ("resonant", Self::Resonant)];
+named_choice! {
+    /// The poles that a state gives the dielectric function.
+    Poles {
+        /// At lambda and at -lambda: the retarded response.
+        Both = "both",
+        /// At lambda alone.
+        Resonant = "resonant",
+    }
 }
 
 /// Energies are in the matrix's unit. `None` leaves a choice to the states at hand.

@@ -54,18 +54,8 @@ impl Folder {
         Error::input(finding).at(self.path.display()).help(help)
     }
 
-    /// The work folders with their numbers, newest first.
-    fn work_folders(&self) -> Result<Vec<(usize, PathBuf)>> {
-        let names = atomic::list(&self.path)?;
-        let mut folders: Vec<_> =
-            names.iter().filter_map(|name| Some((work_number(name)?, self.path.join(name)))).collect();
-        folders.retain(|(_, folder)| Label::exists_in(folder));
-        folders.sort_by(|a, b| b.cmp(a));
-        Ok(folders)
-    }
-
     fn check_content(&self) -> Result<()> {
-        if !self.work_folders()?.is_empty() {
+        if !work_folders(&self.path)?.is_empty() {
             return Ok(());
         }
         let mut names = atomic::list(&self.path)?;
@@ -110,7 +100,7 @@ impl Folder {
     }
 
     fn find_or_create_work(&self, wanted: &Label) -> Result<(usize, bool)> {
-        let folders = self.work_folders()?;
+        let folders = work_folders(&self.path)?;
         // With --overwrite, only the very same command resumes.
         let suits =
             |label: Label| label.problem == wanted.problem && (!self.overwrite || label.settings == wanted.settings);
@@ -149,7 +139,7 @@ impl Folder {
             atomic::remove(&self.path.join(name))
                 .or_else(|error| DERIVED_FILES.contains(name).then_some(()).ok_or(error))?;
         }
-        let others = self.work_folders()?.into_iter().filter(|(_, folder)| *folder != store.folder);
+        let others = work_folders(&self.path)?.into_iter().filter(|(_, folder)| *folder != store.folder);
         others.into_iter().try_for_each(|(_, folder)| remove_work(&folder))?;
         let summary = write(&self.path)?;
         atomic::remove_where(&self.path, atomic::is_draft)?;
@@ -169,11 +159,20 @@ impl Drop for Folder {
     }
 }
 
+/// The work folders in a result folder with their numbers, newest first.
+pub(super) fn work_folders(result: &Path) -> Result<Vec<(usize, PathBuf)>> {
+    let names = atomic::list(result)?;
+    let mut folders: Vec<_> = names.iter().filter_map(|name| Some((work_number(name)?, result.join(name)))).collect();
+    folders.retain(|(_, folder)| Label::exists_in(folder));
+    folders.sort_by(|a, b| b.cmp(a));
+    Ok(folders)
+}
+
 fn work_name(number: usize) -> String {
     if number == 0 { WORK.into() } else { format!("{WORK}.{number}") }
 }
 
-pub(super) fn work_number(name: &str) -> Option<usize> {
+fn work_number(name: &str) -> Option<usize> {
     let number = name.rsplit_once('.').map_or(Some(0), |(_, digits)| digits.parse::<u32>().ok())? as usize;
     (work_name(number) == name).then_some(number)
 }

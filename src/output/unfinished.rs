@@ -1,6 +1,6 @@
 //! A look at the work of a run that has left no summary. It changes nothing, so the run may be alive.
 
-use super::folder::work_number;
+use super::folder::work_folders;
 use super::sealed::unseal;
 use super::store::{Label, PLAN, index_of};
 use super::{Problem, atomic, slice_file};
@@ -18,9 +18,7 @@ pub struct Unfinished {
 }
 
 fn newest_work(folder: &Path) -> Option<PathBuf> {
-    let numbered =
-        atomic::list(folder).ok()?.into_iter().filter_map(|name| Some((work_number(&name)?, folder.join(name))));
-    numbered.filter(|(_, work)| Label::exists_in(work)).max().map(|(_, work)| work)
+    work_folders(folder).ok()?.into_iter().next().map(|(_, work)| work)
 }
 
 impl Unfinished {

@@ -12,10 +12,10 @@ pub use census::Census;
 use super::Inertia;
 use crate::error::Result;
 use crate::linalg::Rows;
-use crate::operator::Operator;
+use crate::operator::{Operator, turned};
 use crate::settings::Window;
 use crate::solver::Pairs;
-use ndarray::{Array2, ArrayView2, ShapeBuilder};
+use ndarray::{Array2, ArrayView2};
 use std::ops::Range;
 
 /// A residual may pass the tolerance by this factor, since other ranks round its product differently.
@@ -84,7 +84,7 @@ pub fn audit(operator: &dyn Operator, claim: &Claim, counter: Counter) -> Result
     let panels = (0..count).step_by(claim.panel).map(|first| first..count.min(first + claim.panel));
     for (done, panel) in panels.clone().enumerate() {
         let vectors = (claim.read)(panel.clone())?.vectors;
-        let turned = times_i(vectors.view());
+        let turned = -turned(vectors.view());
         auditor.check_residuals(operator, panel.clone(), vectors.view(), turned.view());
         for earlier in panels.clone().take(done) {
             let products = Products::new(operator.rows(), turned.view(), (claim.read)(earlier.clone())?.vectors.view());
@@ -144,8 +144,7 @@ impl Auditor<'_> {
         vectors: ArrayView2<f64>,
         turned: ArrayView2<f64>,
     ) {
-        let mut errors = Array2::zeros(vectors.dim().f());
-        operator.apply(vectors, errors.view_mut());
+        let mut errors = operator.times(vectors);
         let mut squares = Vec::with_capacity(2 * panel.len());
         for (pair, &value) in self.claim.values[panel.clone()].iter().enumerate() {
             let (p, q) = (2 * pair, 2 * pair + 1);
@@ -205,22 +204,12 @@ impl Auditor<'_> {
     }
 }
 
-fn times_i(vectors: ArrayView2<f64>) -> Array2<f64> {
-    Array2::from_shape_fn(vectors.dim().f(), |(row, column)| match row % 2 {
-        0 => -vectors[[row + 1, column]],
-        _ => vectors[[row - 1, column]],
-    })
-}
-
 /// Im(u^H v) for the half vectors u of one panel and v of another.
 struct Products(Array2<f64>);
 
 impl Products {
     fn new(rows: &Rows, turned_left: ArrayView2<f64>, right: ArrayView2<f64>) -> Self {
-        // The layout of a product depends on that of its factors, which an empty rank does not share.
-        let mut products = turned_left.t().dot(&right).as_standard_layout().into_owned();
-        rows.comm.sum(products.as_slice_mut().expect("the layout is standard"));
-        Self(products)
+        Self(rows.gram(turned_left, right))
     }
 
     /// x^H x - y^H y = Im(q^H p), where both panels are the same.

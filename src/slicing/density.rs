@@ -83,8 +83,7 @@ fn summarise(betas: &[Vec<f64>], m: f64, slack: impl Fn(f64) -> f64) -> Result<S
 
 /// Ascending nodes with their weights. The norm of K weighs each pair by its eigenvalue, which is undone.
 fn quadrature(betas: &[f64]) -> Result<Vec<(f64, f64)>> {
-    let every_other = |first| betas.iter().copied().skip(first).step_by(2).collect();
-    let (nodes, _, vt) = eigen::bidiagonal_svd(every_other(0), every_other(1))?;
+    let (nodes, _, vt) = eigen::bidiagonal_svd(betas)?;
     let real = nodes.iter().enumerate().rev().filter(|&(_, &node)| node > BREAKDOWN * nodes[0]);
     Ok(real.map(|(j, &node)| (node, vt[[j, 0]].powi(2) / node)).collect())
 }

@@ -21,6 +21,9 @@ pub struct Merge<'a> {
 }
 
 impl<'a> Merge<'a> {
+    /// Slices that will be merged aim this far below the tolerance, since the merge mixes their residuals.
+    pub const RESERVE: f64 = 8.0;
+
     pub fn new(operator: &'a dyn Operator, tolerance: f64) -> Self {
         Self { operator, tolerance, held: Ritz::none(operator.rows()).pairs }
     }
@@ -31,7 +34,8 @@ impl<'a> Merge<'a> {
         let all = if self.held.is_empty() { slice } else { self.union(&slice)? };
         let Some(next_lower) = next_lower else { return Ok(all) };
         // Two vectors overlap by at most the sum of their residuals over their relative distance.
-        let reach = 2.0 * all.largest_residual().max(self.tolerance / 8.0) / (UNCHECKED_OVERLAP * self.tolerance);
+        let reach =
+            2.0 * all.largest_residual().max(self.tolerance / Self::RESERVE) / (UNCHECKED_OVERLAP * self.tolerance);
         let is_final = |value: f64| value * (1.0 + reach) < next_lower;
         self.held = all.select(&all.positions(|value, _| !is_final(value)));
         Ok(all.select(&all.positions(|value, _| is_final(value))))

@@ -2,13 +2,13 @@
 
 use super::Costs;
 use crate::error::{Error, Result};
+use crate::filter::Series;
 use crate::machine::Machine;
 use crate::operator::{Shape, Storage};
 use crate::settings::{FilterKind, Method, Settings, Slicing, Window};
 
 /// Far above any useful value, and low enough that what is sized by them fits in memory.
 const MOST_SLICES: usize = 100_000;
-const HIGHEST_DEGREE: usize = 1_000_000;
 const LARGEST_BLOCK: usize = 1 << 16;
 
 fn refuse_if(is_wrong: bool, key: &str, finding: impl Into<String>, help: &str) -> Result<()> {
@@ -43,7 +43,7 @@ pub fn check_settings(settings: &Settings, shape: &Shape, machine: &Machine) -> 
         "solver.degree",
         settings.degree,
         if settings.filter == Some(FilterKind::LowPass) { 3 } else { 1 },
-        HIGHEST_DEGREE,
+        Series::HIGHEST_DEGREE,
     )?;
     within("solver.lanczos_block", settings.lanczos_block, 2, LARGEST_BLOCK)?;
     within("parallel.block_size", Some(settings.block_size), 1, LARGEST_BLOCK)?;

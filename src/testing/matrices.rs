@@ -1,10 +1,10 @@
 //! Matrices of each kind with a given spectrum, in each kind of storage.
 
 use super::Case;
-use crate::linalg::{Comm, Cyclic, Mat, Random, Rows, View, ViewMut, dense};
+use crate::linalg::{Comm, Cyclic, Mat, Random, Rows, View, ViewMut, complex, dense};
 use crate::operator::{Block, Blocks, DenseBlocks, Entry, Field, Matrix, Operator, SparseBlocks};
 use crate::settings::Kernel;
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 use num_complex::Complex64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,35 +27,23 @@ pub enum Stored {
 impl Kind {
     pub const ALL: [Self; 5] = [Self::Complex, Self::Real, Self::TammDancoff, Self::RealTammDancoff, Self::Diagonal];
 
-    /// R = U diag(lambda cosh t) U^H and C = U diag(lambda sinh t) U^T, with U a product of reflectors.
     pub fn case(self, eigenvalues: &[f64], seed: u64) -> Case {
         let m = eigenvalues.len();
         let numbers = Random::new(seed, 7).columns(Cyclic::whole(m, m), 9);
         let imaginary = f64::from(matches!(self, Self::Complex | Self::TammDancoff));
         let coupling = if matches!(self, Self::TammDancoff | Self::RealTammDancoff) { 0.0 } else { 0.4 };
-        let mut u = Array2::<Complex64>::eye(m);
-        for k in 0..if self == Self::Diagonal { 0 } else { 4 } {
-            let v = Array2::from_shape_fn((m, 1), |(i, _)| {
-                Complex64::new(numbers[[i, 2 * k]], imaginary * numbers[[i, 2 * k + 1]])
-            });
-            let scale = 2.0 / v.iter().map(Complex64::norm_sqr).sum::<f64>();
-            u = &u - &u.dot(&v).dot(&v.t().mapv(|entry| scale * entry.conj()));
-        }
-        let scaled = |shape: fn(f64) -> f64| {
-            Array2::from_shape_fn((m, m), |(i, j)| u[[i, j]] * eigenvalues[j] * shape(coupling * numbers[[j, 8]]))
+        let normal = |k: usize| {
+            (0..m).map(|i| Complex64::new(numbers[[i, 2 * k]], imaginary * numbers[[i, 2 * k + 1]])).collect()
         };
-        let (r, c) = (scaled(f64::cosh).dot(&u.t().mapv(|entry| entry.conj())), scaled(f64::sinh).dot(&u.t()));
-        let mut eigenvalues = eigenvalues.to_vec();
-        eigenvalues.sort_by(f64::total_cmp);
-        let half = Complex64::from(0.5);
-        Case { r: (&r + &r.t().mapv(|entry| entry.conj())) * half, c: (&c + &c.t()) * half, eigenvalues }
+        let normals: Vec<_> = (0..if self == Self::Diagonal { 0 } else { 4 }).map(normal).collect();
+        Case::from_formula(eigenvalues, &(&numbers.column(8) * coupling).to_vec(), &normals)
     }
 }
 
 impl Case {
     /// R u + C conj(u), straight from the definition.
-    pub fn product(&self, u: &Array2<Complex64>) -> Array2<Complex64> {
-        self.r.dot(u) + self.c.dot(&u.mapv(|entry| entry.conj()))
+    pub fn product(&self, u: ArrayView2<Complex64>) -> Array2<Complex64> {
+        self.r.dot(&u) + self.c.dot(&u.mapv(|entry| entry.conj()))
     }
 
     /// Real, or without C, wherever the entries allow.
@@ -104,10 +92,6 @@ pub fn collect(rows: &Rows, x: View) -> Mat {
     whole
 }
 
-pub fn complex_columns(x: &Mat) -> Array2<Complex64> {
-    Array2::from_shape_fn((x.nrows() / 2, x.ncols()), |(i, j)| Complex64::new(x[[2 * i, j]], x[[2 * i + 1, j]]))
-}
-
 struct Whole<'a> {
     case: &'a Case,
     rows: Rows,
@@ -119,7 +103,7 @@ impl Operator for Whole<'_> {
     }
 
     fn apply(&self, x: View, mut y: ViewMut) {
-        let image = self.case.product(&complex_columns(&collect(&self.rows, x)));
+        let image = self.case.product(complex::view(collect(&self.rows, x).view()));
         for ((i, j), entry) in y.indexed_iter_mut() {
             let value = image[[self.rows.deal.global(i / 2), j]];
             *entry = if i % 2 == 0 { value.re } else { value.im };

@@ -9,7 +9,7 @@ mod ranks;
 pub mod whole;
 
 pub use case::Case;
-pub use matrices::{Kind, Stored, collect, complex_columns};
+pub use matrices::{Kind, Stored, collect};
 pub use oscillators::Oscillators;
 pub use ranks::on_ranks;
 

@@ -1,6 +1,6 @@
 //! Matrices whose eigenvalues are known from LAPACK or in closed form.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayViewMut1};
 use ndarray_npy::read_npy;
 use num_complex::Complex64;
 use rand::{Rng, SeedableRng};
@@ -40,6 +40,12 @@ fn read_block(path: &Path) -> Array2<Complex64> {
     read_npy(path).unwrap_or_else(|_| read_npy::<_, Array2<f64>>(path).unwrap().mapv(Complex64::from))
 }
 
+/// x = (I - 2 v v^H) x, for a unit v.
+fn reflect(mut x: ArrayViewMut1<Complex64>, v: &Array1<Complex64>) {
+    let along: Complex64 = v.iter().zip(&x).map(|(v, x)| v.conj() * x).sum();
+    x.scaled_add(-2.0 * along, v);
+}
+
 impl Case {
     /// silicon_160, water, methane, ethylene or h2.
     pub fn stored(name: &str) -> Self {
@@ -59,26 +65,34 @@ impl Case {
         Self { r, c, eigenvalues }
     }
 
-    /// A full complex matrix with these ascending eigenvalues: R = U diag(lambda cosh t) U^H and
-    /// C = U diag(lambda sinh t) U^T, with random t and a random reflector U.
+    /// R = U diag(lambda cosh t) U^H and C = U diag(lambda sinh t) U^T, where U is the product of the reflectors
+    /// along `normals`. Its positive eigenvalues are the lambda.
+    pub fn from_formula(eigenvalues: &[f64], t: &[f64], normals: &[Array1<Complex64>]) -> Self {
+        let m = eigenvalues.len();
+        // `mirror` is what transposing the block does to an entry.
+        let rotated = |shape: fn(f64) -> f64, mirror: fn(&Complex64) -> Complex64| {
+            let mut a =
+                Array2::from_shape_fn((m, m), |(i, j)| (f64::from(i == j) * eigenvalues[i] * shape(t[i])).into());
+            for normal in normals.iter().rev() {
+                let v = normal / normal.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+                a.columns_mut().into_iter().for_each(|column| reflect(column, &v));
+                let w = v.map(mirror);
+                a.rows_mut().into_iter().for_each(|row| reflect(row, &w));
+            }
+            (&a + &a.t().map(mirror)) / 2.0
+        };
+        let (r, c) = (rotated(f64::cosh, Complex64::conj), rotated(f64::sinh, Complex64::clone));
+        let mut eigenvalues = eigenvalues.to_vec();
+        eigenvalues.sort_by(f64::total_cmp);
+        Self { r, c, eigenvalues }
+    }
+
+    /// A full complex matrix with these eigenvalues.
     pub fn with_spectrum(eigenvalues: &[f64], seed: u64) -> Self {
         let mut random = rand_pcg::Pcg64::seed_from_u64(seed);
         let mut draw = || random.random_range(-0.5..0.5f64);
-        let m = eigenvalues.len();
-        let v = Array1::from_shape_simple_fn(m, || Complex64::new(draw(), draw()));
-        let v = &v / v.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
-        let t: Vec<f64> = (0..m).map(|_| draw()).collect();
-        // (I - 2 v v^H) D (I - 2 a b^T), where (a, b) is (v, conj v) for U^H and (conj v, v) for U^T.
-        let rotate = |shape: fn(f64) -> f64, a: &Array1<Complex64>| {
-            let d: Vec<f64> = eigenvalues.iter().zip(&t).map(|(value, &t)| value * shape(t)).collect();
-            let middle: Complex64 = (0..m).map(|k| v[k].conj() * d[k] * a[k]).sum();
-            Array2::from_shape_fn((m, m), |(i, j)| {
-                let diagonal = if i == j { d[i] } else { 0.0 };
-                diagonal - 2.0 * (v[i] * v[j].conj() * d[j] + (d[i] * a[i] - 2.0 * middle * v[i]) * a[j].conj())
-            })
-        };
-        let (r, c) = (rotate(f64::cosh, &v), rotate(f64::sinh, &v.mapv(|entry| entry.conj())));
-        Self { r, c, eigenvalues: eigenvalues.to_vec() }
+        let normal = Array1::from_shape_simple_fn(eigenvalues.len(), || Complex64::new(draw(), draw()));
+        Self::from_formula(eigenvalues, &eigenvalues.iter().map(|_| draw()).collect::<Vec<_>>(), &[normal])
     }
 
     /// The eigenvalues in a closed interval.

@@ -15,7 +15,7 @@ mod process;
 mod workspace;
 
 pub use case::{Case, data_folder, shared_folder, write_npy};
-pub use process::{PROGRAM, Run, Running, all_end, is_alive, is_root, limited, program, signal, skip_without};
+pub use process::{PROGRAM, Run, Running, all_end, is_root, limited, program, signal, skip_without};
 pub use workspace::{Workspace, python, read_table, snapshot};
 
 /// Says that a test is skipped. The test runner would hide an `eprintln`.

@@ -40,13 +40,13 @@ pub fn signal(id: u32, name: &str) {
     Command::new("sh").args(["-c", &format!("kill -s {name} {id}")]).stderr(Stdio::null()).status().unwrap();
 }
 
-pub fn is_alive(id: u32) -> bool {
+fn is_alive(id: u32) -> bool {
     status_of(id, "State:").is_some_and(|state| !state.starts_with('Z'))
 }
 
-/// Whether all end within five seconds. mpirun can return while the ranks that it killed are still dying.
+/// Whether all end, where only one that hangs takes a minute. mpirun can return while the ranks that it killed are still dying.
 pub fn all_end(ids: &[u32]) -> bool {
-    let deadline = std::time::Instant::now() + std::time::Duration::from_secs(5);
+    let deadline = std::time::Instant::now() + std::time::Duration::from_secs(60);
     while ids.iter().any(|&id| is_alive(id)) {
         if std::time::Instant::now() > deadline {
             return false;

@@ -1,6 +1,6 @@
 //! SIGKILL at seeded moments, then the same command on another number of ranks.
 
-use crate::common::{Running, is_alive, signal};
+use crate::common::{Running, all_end, signal};
 use crate::long_run::{LongRun, SI_BSE, SLICES};
 use rand::{Rng, SeedableRng};
 use std::time::Duration;
@@ -46,9 +46,7 @@ fn kill_and_resume(seed: u64) {
     processes[victims.clone()].iter().rev().for_each(|&id| signal(id, "KILL"));
     let log = running.wait().stderr;
     // Ranks outlive a killed mpirun for a moment.
-    while processes.iter().any(|&id| is_alive(id)) {
-        std::thread::sleep(Duration::from_millis(10));
-    }
+    assert!(all_end(&processes));
 
     let has = |name: &str| run.work.path("result").join(name).exists();
     let phases = [

@@ -4,6 +4,7 @@ use super::harness::{Trial, WAYS, every_way, interval, is_backwards};
 use crate::cluster::Completeness;
 use crate::error::ErrorKind;
 use crate::settings::{Damping, FilterKind, Method, Settings, Slicing, Window};
+use crate::slicing::Planner;
 use crate::testing::{Case, Kind, Stored, on_ranks};
 
 fn suite(stored: Stored, kinds: &[Kind]) {
@@ -69,7 +70,7 @@ fn every_damping_finds_an_interior_slice() {
             for settings in
                 every_way(world, interval(0.3, 0.33)).filter(|settings| settings.filter == Some(FilterKind::Chebyshev))
             {
-                Trial::new(world, &case).succeeds(&Settings { damping: Some(*damping), ..settings });
+                Trial::new(world, &case).succeeds(&Settings { damping: Some(damping), ..settings });
             }
         }
     });
@@ -94,5 +95,30 @@ fn a_factor_that_replaces_a_large_matrix_gives_its_pairs() {
         let outcome = Trial::new(world, &case).succeeds(&Settings::new(Window::Lowest(9))).outcome;
         assert_eq!(outcome.slices[0].kernel, "cholesky");
         assert!(outcome.warnings[0].contains("ask for 10 pairs"));
+    });
+}
+
+#[test]
+fn groups_of_unequal_size_share_one_pencil() {
+    on_ranks(&[3], |world| {
+        let spectrum: Vec<f64> = (0..300).map(|j| 1.0 + 0.1 * f64::from(j)).collect();
+        let settings = Settings {
+            filter: Some(FilterKind::ShiftInvert),
+            slicing: Slicing::Count(3),
+            group_size: Some(2),
+            block_size: 16,
+            ..Settings::new(interval(10.05, 12.05))
+        };
+        for (kind, stored) in
+            [(Kind::Complex, Stored::Pdgemm), (Kind::Real, Stored::Pdgemm), (Kind::Complex, Stored::Sparse)]
+        {
+            let case = kind.case(&spectrum, 2);
+            let trial = Trial { stored, ..Trial::new(world, &case) };
+            let outcome = trial.succeeds(&settings).outcome;
+            assert_eq!(outcome.completeness, Completeness::Certified);
+            let (shape, survey) = (case.matrix(world, stored, 16).shape, outcome.plan.survey.clone());
+            let planner = Planner { shape, settings: &settings, machine: &trial.machine(), survey, edges: None };
+            assert!(planner.shares_pencil(&outcome.plan), "the run did not take the path that this test is for");
+        }
     });
 }

@@ -74,13 +74,18 @@ fn choose(file: &InputFile, options: &ReadOptions) -> Result<Format> {
     }
 }
 
+/// In HDF5 or in one of the classic formats.
+pub fn is_netcdf(head: &[u8]) -> bool {
+    [b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"].iter().any(|magic| head.starts_with(*magic))
+}
+
 fn recognise(file: &InputFile, options: &ReadOptions) -> Result<Format> {
     let head = file.head(HEAD_BYTES)?;
     let starts = |magic: &[&[u8]]| magic.iter().any(|magic| head.starts_with(magic));
     let marked = [
         (Format::Npy, starts(&[npy::MAGIC])),
         (Format::Npz, starts(&[b"PK\x03\x04", b"PK\x05\x06"])),
-        (Format::Yambo, starts(&[b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"])),
+        (Format::Yambo, is_netcdf(&head)),
         (Format::Petsc, petsc::integer_type(&head).is_some()),
         (Format::Elsi, elsi::integer_type(&head).is_some()),
         (Format::Abinit, abinit::integer_type(&head).is_some()),

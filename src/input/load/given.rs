@@ -1,8 +1,9 @@
 //! Blocks that a caller holds in memory get the same checks and repairs as those of a file.
 
+use super::diagonal::check_diagonal;
 use super::mirror::mirror;
 use super::survey::{Repair, Survey};
-use super::{check_memory, entries, judge, refuse_non_finite};
+use super::{check_memory, judge, refuse_non_finite};
 use crate::error::Result;
 use crate::input::Scalar;
 use crate::input::problem::{Part, Problem};
@@ -39,6 +40,6 @@ pub fn adopt(
         )
     })?;
     let blocks = Blocks::Dense(blocks);
-    entries::check_diagonal(comm, &blocks)?;
+    check_diagonal(comm, &blocks)?;
     Ok(blocks)
 }

@@ -1,14 +1,15 @@
 //! From an opened problem to checked, exactly structured blocks on the ranks.
 
 mod dense;
-mod entries;
+mod diagonal;
+mod fingerprint;
 mod given;
 mod mirror;
 mod sparse;
 mod survey;
 mod verdict;
 
-pub(super) use entries::diagonal;
+pub(super) use diagonal::diagonal;
 pub use given::adopt;
 pub(super) use survey::Survey;
 pub(super) use verdict::{judge, largest_entry, refuse_non_finite};
@@ -27,10 +28,10 @@ pub fn load(comm: &Comm, opened: &Opened, block_size: usize, machine: &Machine) 
     let (mut blocks, surveys) = read(comm, problem, block_size)?;
     let notes = [opened.notes.clone(), judge(problem, &surveys)?].concat();
     if problem.shift != 0.0 {
-        entries::shift_diagonal(&mut blocks, problem.shift);
+        diagonal::shift_diagonal(&mut blocks, problem.shift);
     }
-    entries::check_diagonal(comm, &blocks).map_err(|error| error.at(problem.parts[0].path.display()))?;
-    Ok(Loaded { fingerprint: entries::fingerprint(comm, &blocks), blocks, notes })
+    diagonal::check_diagonal(comm, &blocks).map_err(|error| error.at(problem.parts[0].path.display()))?;
+    Ok(Loaded { fingerprint: fingerprint::fingerprint(comm, &blocks), blocks, notes })
 }
 
 /// Reads and repairs the blocks, and surveys each. Collective.

@@ -1,10 +1,12 @@
 //! Text as people save it. Every text format reads its lines and numbers here.
 
+mod digits;
 mod lines;
 mod numbers;
 
+pub use digits::Digits;
 pub use lines::{Lines, looks_like_text};
-pub use numbers::{Digits, Numbers, has_complex_mark};
+pub use numbers::{Numbers, has_complex_mark};
 
 use super::Scalar;
 use super::stored::{Scan, Stored};

@@ -2,7 +2,6 @@
 
 use super::lines::{Lines, plain, without_comment};
 use crate::error::{Error, Result};
-use crate::input::stored::{DOUBLE_TOLERANCE, SINGLE_TOLERANCE, Tolerance};
 use crate::operator::Field;
 use num_complex::Complex64;
 
@@ -208,36 +207,6 @@ pub fn has_complex_mark(line: &[u8]) -> bool {
     let line = without_comment(line);
     let follows_number = |at: usize| at > 0 && (line[at - 1].is_ascii_digit() || line[at - 1] == b'.');
     memchr::memchr3(b'(', b'j', b'J', line).is_some() || memchr::memchr2_iter(b'i', b'I', line).any(follows_number)
-}
-
-/// The most significant digits that a number has among the first lines of a file.
-#[derive(Clone, Copy, Default)]
-pub struct Digits {
-    most: usize,
-    bytes_seen: usize,
-}
-
-impl Digits {
-    /// A few thousand numbers show how the file was formatted.
-    const SAMPLE_BYTES: usize = 64 << 10;
-
-    pub fn observe(&mut self, line: &[u8]) {
-        if self.bytes_seen >= Self::SAMPLE_BYTES {
-            return;
-        }
-        self.bytes_seen += line.len();
-        let significant = |mantissa: &[u8]| {
-            mantissa.iter().filter(|byte| byte.is_ascii_digit()).skip_while(|&&digit| digit == b'0').count()
-        };
-        let mantissas = without_comment(line).split(|&byte| !byte.is_ascii_digit() && byte != b'.');
-        self.most = mantissas.map(significant).fold(self.most, usize::max);
-    }
-
-    /// Ten units in the last digit. Short numbers such as 2 and 0.5 are more likely exact than coarse,
-    /// so no text counts as worse than single precision.
-    pub fn tolerance(self) -> Tolerance {
-        Tolerance::Relative(10f64.powf(2.0 - self.most as f64).clamp(DOUBLE_TOLERANCE, SINGLE_TOLERANCE))
-    }
 }
 
 #[cfg(test)]

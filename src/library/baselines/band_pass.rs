@@ -7,9 +7,6 @@ use crate::operator::Operator;
 use crate::settings::Damping;
 use std::ops::RangeInclusive;
 
-/// Far above any useful degree, and low enough that the coefficients fit in memory.
-const HIGHEST_DEGREE: usize = 1_000_000;
-
 /// p(x) = sum_n g_n c_n T_n((x - centre) / radius): the damped Chebyshev series of a band's indicator function.
 ///
 /// The solver's `chebyshev` filter is p(x) - p(-x), on a spectrum that is symmetric about 0.
@@ -36,9 +33,9 @@ impl BandPass {
             return Err(Error::input(format!("[{lower}, {upper}] is no band inside the spectrum [{least}, {most}]"))
                 .help("give finite ends, the lower one first"));
         }
-        if !(1..=HIGHEST_DEGREE).contains(&degree) {
+        if !(1..=Series::HIGHEST_DEGREE).contains(&degree) {
             return Err(Error::input(format!("the degree {degree} is out of range"))
-                .help(format!("give a number from 1 to {HIGHEST_DEGREE}")));
+                .help(format!("give a number from 1 to {}", Series::HIGHEST_DEGREE)));
         }
         let coefficients = chebyshev::indicator(lower - centre, upper - centre, radius, degree, damping);
         Ok(Self { centre, series: Series { coefficients, radius } })

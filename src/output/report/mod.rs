@@ -1,5 +1,6 @@
 //! report.html: one page without scripts that asks the network for nothing. The template escapes all text.
 
+mod axis;
 mod chart;
 mod plots;
 mod tables;

@@ -1,6 +1,7 @@
 //! What each chart of the report shows.
 
-use super::chart::{Axis, Chart, GREY, Layer, Marks, PALETTE, Point, Ticks};
+use super::axis::{Axis, Ticks};
+use super::chart::{Chart, GREY, Layer, Marks, PALETTE, Point};
 use crate::cluster::SliceRecord;
 use crate::optics::Optics;
 use crate::output::spectrum::ShownUnit;

@@ -1,6 +1,6 @@
 //! Looks at the matrix no more than the plan is worth.
 
-use super::{Costs, Planner};
+use super::{Costs, Family, Planner};
 use crate::error::{Error, Result};
 use crate::machine::Machine;
 use crate::operator::{Matrix, Operator};
@@ -22,7 +22,7 @@ pub fn make_plan(matrix: &Matrix, settings: &Settings, machine: &Machine, earlie
     let survey = Survey { floor: 0.0, ceiling: 0.0, staircase: Vec::new() };
     let mut planner = Planner { shape: matrix.shape, settings, machine, survey, edges };
     let costs = Costs::new(matrix.shape, machine, settings.group_size.unwrap_or(machine.ranks));
-    let may_factor = costs.can_count() && !planner.choices(super::Family::Factored, true, true).is_empty();
+    let may_factor = costs.can_count() && !planner.choices(Family::Factored, true, true).is_empty();
     let affordable =
         if may_factor { (DENSITY_SHARE * costs.pencil() / costs.product(RUNS as f64)) as usize } else { MOST_STEPS };
     let steps = affordable.clamp(FEWEST_STEPS, MOST_STEPS) / 2 * 2;
@@ -58,10 +58,9 @@ fn blind_plan(matrix: &Matrix, planner: &mut Planner, costs: &Costs, surveying: 
         .as_ref()
         .map_or(matches!(settings.slicing, Slicing::Auto | Slicing::Count(1)), |edges| edges.len() == 2);
     let is_direct = settings.method == Some(Method::Direct);
-    let is_polynomial = settings.degree.is_some()
-        || settings.damping.is_some()
-        || settings.filter.is_some_and(|filter| filter != FilterKind::ShiftInvert);
-    if !is_single || (is_polynomial && !is_direct) {
+    let allows = |planner: &Planner, family| !planner.choices(family, true, true).is_empty();
+    let may_be_direct = allows(planner, Family::Direct);
+    if !is_single || !(may_be_direct || allows(planner, Family::Factored)) {
         return None;
     }
     planner.survey.ceiling = matrix.norm_bound().filter(|&bound| bound > 0.0)? * (1.0 + 1e-9);
@@ -71,13 +70,17 @@ fn blind_plan(matrix: &Matrix, planner: &mut Planner, costs: &Costs, surveying: 
         (settings.method, settings.filter) = (method, filter);
         Planner { settings: &settings, survey: planner.survey.clone(), edges: None, ..*planner }.plan().ok()
     };
+    let is_whole =
+        matches!(settings.window, Window::Interval(all) if all.lower() == 0.0 && all.upper() >= planner.survey.ceiling);
+    // Any other plan surveys and factors. One for the lowest pairs also forms G, factors an inner shift and counts.
+    let least =
+        surveying + costs.factorisation() + f64::from(is_lowest) * (costs.pencil() + 2.0 * costs.factorisation());
     matrix.rows().comm.on_leader(|| {
-        let direct = plan_with(Some(Method::Direct), None).filter(|_| !planner.choices(super::Family::Direct, true, true).is_empty());
+        let direct = plan_with(Some(Method::Direct), None).filter(|_| may_be_direct);
         let inverse = plan_with(settings.method, Some(FilterKind::ShiftInvert)).filter(|_| is_lowest && !is_direct);
-        let best = direct.into_iter().chain(inverse).min_by(|a, b| a.predicted_seconds.total_cmp(&b.predicted_seconds))?;
-        // Any other plan surveys, and all but one for the bottom also form G and factor two shifts.
-        let is_whole = matches!(settings.window, Window::Interval(all) if all.lower() == 0.0 && all.upper() >= planner.survey.ceiling);
-        let least = surveying + if is_lowest { costs.pencil() + 3.0 * costs.factorisation() } else { costs.factorisation() };
-        (is_direct || best.predicted_seconds <= least || (is_whole && best.slices[0].method == Method::Direct)).then_some(best)
+        let best = direct.into_iter().chain(inverse).min_by(|a, b| a.predicted_seconds.total_cmp(&b.predicted_seconds));
+        best.filter(|best| {
+            is_direct || best.predicted_seconds <= least || (is_whole && best.slices[0].method == Method::Direct)
+        })
     })
 }

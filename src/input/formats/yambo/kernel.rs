@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::input::binary::damaged;
 use crate::input::stored::{Halves, Sink, Stored};
 use crate::input::{Scalar, limits};
+use crate::linalg::vectorise;
 use netcdf::Variable;
 use netcdf::types::{FloatType, NcVariableType};
 use num_complex::Complex64;
@@ -163,7 +164,14 @@ fn packed(variables: &[Variable]) -> Result<(Layout, usize)> {
 }
 
 fn check_written(column: usize, first_row: usize, values: &[Complex64]) -> Result<()> {
-    match values.iter().position(|value| value.re >= UNWRITTEN && value.re.is_finite()) {
+    // This first test has no branches, and nearly always finds none.
+    let mut is_any_huge = false;
+    vectorise(
+        #[inline(always)]
+        || is_any_huge = values.iter().fold(false, |any, value| any | (value.re >= UNWRITTEN)),
+    );
+    let suspects = if is_any_huge { values } else { &[] };
+    match suspects.iter().position(|value| value.re >= UNWRITTEN && value.re.is_finite()) {
         Some(offset) => {
             Err(interrupted(format!("entry [{},{column}] of the kernel was never written", first_row + offset)))
         }

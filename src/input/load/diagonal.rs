@@ -1,11 +1,10 @@
-//! What is done with repaired blocks of either storage: the shift, the diagonal and the fingerprint.
+//! The diagonal of repaired blocks of either storage.
 
 use super::{dense, sparse};
 use crate::error::{Error, Result};
 use crate::linalg::Comm;
-use crate::operator::{Block, Blocks, DenseBlocks, Field};
+use crate::operator::{Block, Blocks, DenseBlocks};
 use num_complex::Complex64;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// R and C at one place of the diagonal.
 #[derive(Clone, Copy)]
@@ -69,50 +68,4 @@ pub fn check_diagonal(comm: &Comm, blocks: &Blocks) -> Result<()> {
     ));
     let exchanged = "are `matrix.r` and `matrix.c` exchanged? If not, the reference state is unstable";
     comm.agree(Err(if c.re > r.abs() { error.help(exchanged) } else { error }))
-}
-
-/// A sum of one hash for each nonzero entry of the upper triangles, so that no layout changes it. Collective.
-pub fn fingerprint(comm: &Comm, blocks: &Blocks) -> u64 {
-    let mine = match blocks {
-        Blocks::Dense(blocks) => {
-            let stored = &[Block::R, Block::C][..1 + usize::from(blocks.shape.coupled)];
-            stored.iter().fold(0, |sum: u64, &block| sum.wrapping_add(dense_hash(blocks, block)))
-        }
-        Blocks::Sparse(blocks) => {
-            blocks.entries.iter().filter(|entry| entry.row <= entry.column).fold(0, |sum: u64, entry| {
-                let (row, column) = (entry.row as usize, entry.column as usize);
-                sum.wrapping_add(hash(Block::R, row, column, entry.r)).wrapping_add(hash(
-                    Block::C,
-                    row,
-                    column,
-                    entry.c,
-                ))
-            })
-        }
-    };
-    comm.all_gather(&mine).into_iter().fold(0, u64::wrapping_add)
-}
-
-fn dense_hash(blocks: &DenseBlocks, block: Block) -> u64 {
-    let rows: Vec<usize> = blocks.rows.globals().collect();
-    let mut sum = 0u64;
-    for (local, column) in blocks.columns.globals().enumerate() {
-        let (rows, reals) = (&rows[..blocks.rows.local_below(column + 1)], blocks.column(block, local));
-        let mut add = |(&row, value): (&usize, Complex64)| sum = sum.wrapping_add(hash(block, row, column, value));
-        match blocks.shape.field {
-            Field::Real => rows.iter().zip(reals.iter().map(Complex64::from)).for_each(&mut add),
-            Field::Complex => rows.iter().zip(bytemuck::cast_slice(reals).iter().copied()).for_each(&mut add),
-        }
-    }
-    sum
-}
-
-#[inline]
-fn hash(block: Block, row: usize, column: usize, value: Complex64) -> u64 {
-    if value == Complex64::ZERO {
-        return 0;
-    }
-    // Adding zero turns -0 into +0.
-    let parts = [(value.re + 0.0).to_le_bytes(), (value.im + 0.0).to_le_bytes()];
-    xxh3_64_with_seed(parts.as_flattened(), (block as u64) << 63 | (row as u64) << 32 | column as u64)
 }

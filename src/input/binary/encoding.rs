@@ -1,0 +1,102 @@
+//! Integers and entries as bytes.
+
+use crate::input::Scalar;
+use num_complex::Complex64;
+
+/// A signed integer of 4 or 8 bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Integer {
+    pub bytes: usize,
+    pub big_endian: bool,
+}
+
+impl Integer {
+    /// The integer that `bytes` start with, if they are enough.
+    pub fn first(self, bytes: &[u8]) -> Option<i64> {
+        bytes.get(..self.bytes).map(|word| self.decode(word))
+    }
+
+    #[inline]
+    pub fn decode(self, word: &[u8]) -> i64 {
+        match (word.first_chunk::<8>(), word.first_chunk::<4>(), self.big_endian) {
+            (Some(&long), _, true) if self.bytes == 8 => i64::from_be_bytes(long),
+            (Some(&long), _, false) if self.bytes == 8 => i64::from_le_bytes(long),
+            (_, Some(&short), true) => i32::from_be_bytes(short).into(),
+            (_, Some(&short), false) => i32::from_le_bytes(short).into(),
+            (_, None, _) => 0,
+        }
+    }
+}
+
+/// How one entry of a matrix is stored.
+#[derive(Clone, Copy, Debug)]
+pub struct Encoding {
+    pub number: Number,
+    pub big_endian: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Number {
+    Float(Scalar),
+    /// Of 1, 2, 4 or 8 bytes.
+    Whole {
+        bytes: usize,
+        signed: bool,
+    },
+}
+
+impl Encoding {
+    pub fn float(scalar: Scalar, big_endian: bool) -> Self {
+        Self { number: Number::Float(scalar), big_endian }
+    }
+
+    pub fn bytes(self) -> usize {
+        match self.number {
+            Number::Float(scalar) => scalar.bytes(),
+            Number::Whole { bytes, .. } => bytes,
+        }
+    }
+
+    /// Whether the bytes of an entry are those of a `Complex64` in memory.
+    pub(super) fn is_native(self) -> bool {
+        matches!(self.number, Number::Float(Scalar::Complex128)) && self.big_endian == cfg!(target_endian = "big")
+    }
+
+    /// Replaces `values` by the entries in `bytes`, which it may reorder.
+    pub fn decode(self, bytes: &mut [u8], values: &mut Vec<Complex64>) {
+        if self.big_endian {
+            self.swap(bytes);
+        }
+        let single = |word: &[u8; 4]| f64::from(f32::from_le_bytes(*word));
+        let double = |word: &[u8; 8]| f64::from_le_bytes(*word);
+        let (singles, doubles) = (bytes.as_chunks::<4>().0, bytes.as_chunks::<8>().0);
+        values.clear();
+        match self.number {
+            Number::Float(Scalar::Float32) => values.extend(singles.iter().map(single).map(Complex64::from)),
+            Number::Float(Scalar::Float64) => values.extend(doubles.iter().map(double).map(Complex64::from)),
+            Number::Float(Scalar::Complex64) => {
+                values.extend(singles.as_chunks().0.iter().map(|[re, im]| Complex64::new(single(re), single(im))));
+            }
+            Number::Float(Scalar::Complex128) => {
+                values.extend(doubles.as_chunks().0.iter().map(|[re, im]| Complex64::new(double(re), double(im))));
+            }
+            Number::Whole { bytes: size, signed } => values.extend(bytes.chunks_exact(size).map(|word| {
+                let mut wide = [if signed && word[size - 1] >= 0x80 { 0xff } else { 0 }; 16];
+                wide[..size].copy_from_slice(word);
+                Complex64::from(i128::from_le_bytes(wide) as f64)
+            })),
+        }
+    }
+
+    fn swap(self, bytes: &mut [u8]) {
+        let word = match self.number {
+            Number::Float(scalar) => scalar.bytes() / scalar.field().width(),
+            Number::Whole { bytes, .. } => bytes,
+        };
+        match word {
+            8 => bytes.as_chunks_mut().0.iter_mut().for_each(|word| *word = u64::from_be_bytes(*word).to_le_bytes()),
+            4 => bytes.as_chunks_mut().0.iter_mut().for_each(|word| *word = u32::from_be_bytes(*word).to_le_bytes()),
+            _ => bytes.chunks_exact_mut(word).for_each(<[u8]>::reverse),
+        }
+    }
+}

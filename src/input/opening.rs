@@ -1,0 +1,112 @@
+//! Opens the files of a matrix, and checks that they and the options suit each other.
+
+use super::problem::{Part, Problem};
+use super::stored::{Contents, Holding, StatedUnit};
+use super::{Files, Format, MatrixSource, Opened, ReadOptions, Scalar, formats};
+use crate::error::{Error, Result};
+use crate::operator::Block;
+use crate::units::Unit;
+use std::path::Path;
+
+/// Reads the headers only. Local: under MPI, pass the outcome through `Comm::agree`.
+pub fn open(source: &MatrixSource) -> Result<Opened> {
+    let (options, paths) = (&source.options, source.files.paths());
+    let mut files: Vec<Contents> = paths.iter().map(|path| formats::open(path, options)).collect::<Result<_>>()?;
+    if let Some((lacking, path)) = files.iter().zip(&paths).find_map(|(file, path)| Some((file.lacking.clone()?, path)))
+    {
+        return Err(lacking.at(path.display()));
+    }
+    refuse_idle_options(options, &files)?;
+    refuse_unequal_guesses(&files)?;
+    let mut notes: Vec<String> = files.iter_mut().flat_map(|file| std::mem::take(&mut file.notes)).collect();
+    let unit = settle_unit(options.unit, &files, &mut notes)?;
+    let formats = files.iter().map(|file| file.format).collect();
+    let transitions = files[0].transitions.take();
+    let mut problem = match &source.files {
+        Files::Whole(path) => Problem::of_file(files.remove(0).holding, path)?,
+        Files::Blocks { .. } => {
+            if let [Contents { holding: Holding::Blocks { c: Some(_), .. }, .. }] = files[..] {
+                notes.push("the file's coupling block is left out; name the file as `matrix.h` to use it".into());
+            }
+            let parts = files.into_iter().zip(paths).zip([Block::R, Block::C]);
+            Problem::of_blocks(
+                parts.map(|((file, path), block)| pick(file.holding, path, block)).collect::<Result<_>>()?,
+            )?
+        }
+    };
+    problem.apply(options, unit)?;
+    notes.dedup();
+    // The four axes of a whole H count something else.
+    let transitions = transitions.filter(|_| !problem.is_whole());
+    Ok(Opened { shape: problem.shape(), unit, formats, transitions, problem, notes })
+}
+
+fn pick(holding: Holding, path: &Path, block: Block) -> Result<Part> {
+    match (holding, block) {
+        (Holding::Matrix(stored), _)
+        | (Holding::Blocks { r: stored, .. }, Block::R)
+        | (Holding::Blocks { c: Some(stored), .. }, Block::C) => Ok(Part::new(stored, path, block)),
+        (Holding::Blocks { c: None, .. }, Block::C) => Err(Error::input("the file holds no coupling block")
+            .at(path.display())
+            .help("leave out `matrix.c` for the Tamm-Dancoff problem")),
+    }
+}
+
+/// An option that no reader took would be dropped in silence.
+fn refuse_idle_options(options: &ReadOptions, files: &[Contents]) -> Result<()> {
+    let has = |format| files.iter().any(|file| file.format == format);
+    let idle =
+        |key: &str, finding: String| Err(Error::input(finding).at(format!("matrix.{key}")).help("leave the key out"));
+    if options.transition_energies.is_some() && !has(Format::Yambo) {
+        return idle(
+            "transition_energies",
+            "only Yambo keeps the energies apart; `matrix.shift` moves those of any R".into(),
+        );
+    }
+    if !options.arrays.is_empty() && !has(Format::Npz) {
+        return idle("arrays", "only a .npz archive has named arrays".into());
+    }
+    let Some(scalar) = options.scalar else { return Ok(()) };
+    let suits = |file: &Contents| match file.format {
+        Format::Text | Format::MatrixMarket => file.holding.first().field == scalar.field(),
+        _ => file.holding.first().scalar == scalar.to_string(),
+    };
+    if !files.iter().any(suits) {
+        return idle("scalar", format!("the file holds {}, not {scalar}", files[0].holding.first().scalar));
+    }
+    Ok(())
+}
+
+/// PETSc's float64 and complex64 are told apart by their values, and no build writes both.
+fn refuse_unequal_guesses(files: &[Contents]) -> Result<()> {
+    let has = |scalar: Scalar| {
+        files.iter().any(|file| file.format == Format::Petsc && file.holding.first().scalar == scalar.to_string())
+    };
+    if has(Scalar::Float64) && has(Scalar::Complex64) {
+        return Err(Error::input("one of PETSc's files looks like float64 and the other like complex64")
+            .help("say which they are with `matrix.scalar`"));
+    }
+    Ok(())
+}
+
+pub fn settle_unit(chosen: Option<Unit>, files: &[Contents], notes: &mut Vec<String>) -> Result<Option<Unit>> {
+    let mut unit = chosen;
+    for file in files {
+        match (file.unit, unit) {
+            (StatedUnit::Fixed(fixed), Some(other)) if fixed != other => {
+                return Err(Error::input(format!("the {} format is in {fixed}, not {other}", file.format))
+                    .at("matrix.unit")
+                    .help("leave the key out; the window may still be given in any unit, as \"3 eV\""));
+            }
+            (StatedUnit::Fixed(fixed), _) => unit = Some(fixed),
+            (StatedUnit::Usual(usual), None) => {
+                notes.push(format!(
+                    "the unit is taken to be {usual}, as is usual for this layout; `matrix.unit` sets another"
+                ));
+                unit = Some(usual);
+            }
+            _ => {}
+        }
+    }
+    Ok(unit)
+}
