@@ -101,7 +101,7 @@ fn a_factor_that_replaces_a_large_matrix_gives_its_pairs() {
 #[test]
 fn groups_of_unequal_size_share_one_pencil() {
     on_ranks(&[3], |world| {
-        let spectrum: Vec<f64> = (0..300).map(|j| 1.0 + 0.1 * f64::from(j)).collect();
+        let spectrum: Vec<f64> = (0..500).map(|j| 1.0 + 0.1 * f64::from(j)).collect();
         let settings = Settings {
             filter: Some(FilterKind::ShiftInvert),
             slicing: Slicing::Count(3),

@@ -88,18 +88,22 @@ fn entries_listed_twice_are_added() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn a_rank_reads_only_its_share_of_a_npy_file() {
+fn a_rank_reads_only_its_share_of_a_npy_file_and_short_gaps_in_it() {
     on_ranks(&[4], |comm| {
-        let (folder, (r, c)) = (Folder::new(), random_blocks(256, Field::Complex, 1.0, 6));
+        let (folder, (r, c)) = (Folder::new(), random_blocks(1040, Field::Complex, 1.0, 6));
         let [r, c] = [(&r, false), (&c, true)].map(|(a, fortran)| writers::npy(a, Scalar::Complex128, fortran, false));
         let opened = open(&folder.blocks(&r, &c)).unwrap();
         let bytes_read = || {
             let counters = std::fs::read_to_string("/proc/thread-self/io").unwrap();
             counters.lines().find_map(|line| line.strip_prefix("rchar: ")?.parse::<usize>().ok()).unwrap()
         };
-        let before = bytes_read();
-        load(comm, &opened, 32, &ROOMY).unwrap();
-        let share = (bytes_read() - before) as f64 / (r.len() + c.len()) as f64;
-        assert!((0.249..0.26).contains(&share), "{share}");
+        // On the 2 x 2 grid, half of the columns are mine. A gap of 260 entries is too long to read through,
+        // and with blocks of 52 all but one of the 20 blocks of a column are read.
+        for (block_size, expected) in [(260, 0.25), (52, 0.5 * 19.0 / 20.0)] {
+            let before = bytes_read();
+            load(comm, &opened, block_size, &ROOMY).unwrap();
+            let share = (bytes_read() - before) as f64 / (r.len() + c.len()) as f64;
+            assert!((expected - 0.001..expected + 0.01).contains(&share), "{share}");
+        }
     });
 }
