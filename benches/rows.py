@@ -31,12 +31,12 @@ def ncv(*sizes: int) -> list[str]:
 
 ROWS = {
     "silicon-10": Row("silicon", 1, 10, {"slepc": ncv(200, 100, 400), "elpa": [""]}),
-    "silicon-100": Row("silicon", 1, 100, {"slepc": ncv(800, 400, 1200), "elpa": [""], "lapack": ["gvx", "evr"]}),
-    "silicon-middle": Row("silicon", 1701, 1800, {"elpa": [""], "lapack": ["gvx", "evr"]}),
-    "silicon-all": Row("silicon", 1, None, {"lapack": ["evr", "gvd"]}),
+    "silicon-100": Row("silicon", 1, 100, {"slepc": ncv(800, 400), "elpa": [""], "lapack": ["gvx"]}),
+    "silicon-middle": Row("silicon", 1701, 1800, {"elpa": [""], "lapack": ["gvx"]}),
+    "silicon-all": Row("silicon", 1, None, {"lapack": ["evr"]}),
     "naphthalene-100": Row("naphthalene", 1, 100, {"lapack": ["evr", "gvx"]}),
-    "cri3-100": Row("cri3", 1, 100, {"slepc": ncv(1200, 600, 2000), "elpa": [""]}),
-    "dna-100": Row("dna", 1, 100, {"slepc": ncv(400, 300, 800)}),
+    "cri3-100": Row("cri3", 1, 100, {"slepc": ncv(1200, 400), "elpa": [""]}),
+    "dna-100": Row("dna", 1, 100, {"slepc": ncv(400, 800)}),
 }
 
 # Wide windows for the mode `groups`, each with the settings that both runs share.
