@@ -82,8 +82,8 @@ fn flawed_start(trial: &Trial, seed: u64) -> Whole {
     let all = Settings::new(Window::Lowest(trial.case.eigenvalues.len()));
     let direct = Settings { method: Some(Method::Direct), group_size: Some(trial.world.size()), ..all };
     let exact = trial.succeeds(&direct).pairs.0;
-    let mut pairs =
-        exact.select(&(0..exact.len()).filter(|&j| seed.rotate_right(2 * j as u32) % 4 > 0).collect::<Vec<_>>());
+    let mut pairs = exact
+        .select(&(0..exact.len()).filter(|&j| !seed.rotate_right(2 * j as u32).is_multiple_of(4)).collect::<Vec<_>>());
     let (height, width) = pairs.vectors.dim();
     let noise = Random::new(seed, 1).columns(Cyclic::whole(height, height), width);
     pairs.vectors.scaled_add(0.1f64.powi(2 + (seed % 10) as i32) / (height as f64).sqrt(), &noise);
