@@ -18,8 +18,8 @@ slepc)
     export PETSC_CONFIGURE_OPTIONS="--with-scalar-type=complex --with-debugging=0 --with-fc=0 COPTFLAGS=-O2 CXXOPTFLAGS=-O2"
     export PIP_NO_CACHE_DIR=1 # a cached wheel names the folder that it was built for
     "$pip" install --upgrade numpy scipy wheel setuptools cython
-    "$pip" install "petsc==3.26.*"
-    "$pip" install "slepc==3.26.*"
+    "$pip" install --no-build-isolation "petsc==3.26.*"
+    "$pip" install --no-build-isolation "slepc==3.26.*"
     "$pip" install --no-build-isolation "petsc4py==3.26.*"
     "$pip" install --no-build-isolation "slepc4py==3.26.*"
     ;;
