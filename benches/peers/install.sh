@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Install the peers into FOLDER, from Debian's and Python's packages:
 #   install.sh FOLDER elpa     seconds;     gives FOLDER/time_elpa
-#   install.sh FOLDER slepc    25 to 45 minutes;  gives FOLDER/slepc/bin/python
+#   install.sh FOLDER slepc    half an hour;  gives FOLDER/slepc/bin/python
 # Debian's own SLEPc (3.18) is older than the BSE solver (3.22).
 set -euo pipefail
 folder=$1
